@@ -1,0 +1,65 @@
+"""The exceptions and warnings of the library."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from types import FrameType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class RiccatiError(np.linalg.LinAlgError):
+    """A Riccati equation could not be solved."""
+
+
+class NotStabilizableError(RiccatiError):
+    """No feedback stabilizes the plant. ``mode`` is a pole that the inputs cannot move."""
+
+    def __init__(self, message: str, mode: complex | None = None) -> None:
+        super().__init__(message)
+        self.mode = mode
+
+
+class NotDetectableError(NotStabilizableError):
+    """No estimator converges. ``mode`` is a pole that the outputs do not show."""
+
+
+class NoSolutionError(RiccatiError):
+    """There is no Hermitian solution with ``R_X > 0``: the cost has no unique minimum."""
+
+
+class ConvergenceError(RiccatiError):
+    """The solver stopped short of the solution. ``X`` is its last iterate, after ``iterations``."""
+
+    def __init__(self, message: str, X: NDArray[Any] | None = None, iterations: int = 0) -> None:
+        super().__init__(message)
+        self.X = X
+        self.iterations = iterations
+
+
+class MarginalStabilityWarning(UserWarning):
+    """The optimal closed loop has a pole on the unit circle, or too near it to tell."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result is less accurate than promised, or part of a batch has failed."""
+
+
+class DivergenceWarning(RuntimeWarning):
+    """A simulation grew without bound."""
+
+
+class Breakdown(Exception):
+    """An internal step met a singular matrix or an unstable loop. Never reaches the user."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Issue a warning that points at the first caller outside this package."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)
