@@ -1,0 +1,142 @@
+"""The Riccati operator, and its residual."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from .._errors import Breakdown
+from .._linalg import (
+    Array,
+    add_product,
+    adjoint,
+    cholesky,
+    cholesky_solve,
+    hermitian_part,
+    hermitian_product,
+    hmul,
+    mul,
+    norm,
+    ratio,
+    same_dtype,
+    solve,
+)
+
+
+class Equation(NamedTuple):
+    """``X = Ric(X) = H + A' ~X A - P' R_X^-1 P``, with ``P = B' ~X A + S'`` and ``R_X = R + B' ~X B``."""
+
+    A: Array
+    B: Array
+    H: Array
+    R: Array
+    S: Array | None = None
+
+    @classmethod
+    def of(cls, A: Array, B: Array, H: Array, R: Array, S: Array | None = None) -> Equation:
+        """The equation with all its matrices of one dtype, as the kernels need."""
+        return cls(*(same_dtype(A, B, H, R) if S is None else same_dtype(A, B, H, R, S)))
+
+
+class Point(NamedTuple):
+    """The operator at one ``X``."""
+
+    F: Array
+    """The gain ``R_X^-1 P``."""
+    T: Array
+    """The closed loop ``A - B F``."""
+    residual: Array
+    """``Ric(X) - X``."""
+    R: Array
+    """``R_X``."""
+    factor: Array | None
+    """The Cholesky factor of ``R_X``, or None if that is not positive definite."""
+
+
+def stage_cost(eq: Equation, F: Array) -> Array:
+    """The weight on the state, in one step, under the gain ``F``."""
+    W = hermitian_product(F, mul(eq.R, F))
+    W += eq.H
+    if eq.S is not None:
+        W -= 2 * hermitian_part(mul(eq.S, F))
+    return W
+
+
+def _gain(eq: Equation, conj_X: Array) -> tuple[Array, Array, Array | None]:
+    XB = mul(conj_X, eq.B)
+    R = hermitian_product(eq.B, XB)
+    R += eq.R
+    P = hmul(XB, eq.A)
+    if eq.S is not None:
+        P += adjoint(eq.S)
+    factor = cholesky(R)
+    return solve(R, P) if factor is None else cholesky_solve(factor, P), R, factor
+
+
+def cost_to_go(eq: Equation, X: Array) -> tuple[Array, Array, Array, Array, Array | None]:
+    """``Ric(X)``, then ``F``, ``T``, ``R_X`` and its factor. Raises `Breakdown` if ``R_X`` is singular.
+
+    ``Ric(X)`` is taken as the cost of one step under ``F``. That form is stationary in ``F``, so
+    rounding errors in the gain enter only squared.
+    """
+    conj_X = X.conj()
+    F, R, factor = _gain(eq, conj_X)
+    T = add_product(eq.A, eq.B, F, -1.0)
+    image = hermitian_product(T, mul(conj_X, T))
+    image += stage_cost(eq, F)
+    return image, F, T, R, factor
+
+
+def evaluate(eq: Equation, X: Array) -> Point:
+    residual, F, T, R, factor = cost_to_go(eq, X)
+    residual -= X
+    return Point(F, T, residual, R, factor)
+
+
+def shift(eq: Equation, Y: Array | None) -> Equation:
+    """The equation for ``X - Y``, which has no cross weight. None stands for ``Y = 0``."""
+    if Y is None and eq.S is None:
+        return eq
+    point = evaluate(eq, np.zeros_like(eq.H) if Y is None else Y)
+    return Equation(point.T, eq.B, point.residual, point.R)
+
+
+def _normalized(
+    eq: Equation, X: Array, above: Callable[[Array], float], below: Callable[[Array], float]
+) -> float:
+    try:
+        F, R, _ = _gain(eq, X.conj())
+    except Breakdown:
+        return math.inf
+    free, saved = hermitian_product(eq.A, mul(X.conj(), eq.A)), hermitian_product(F, mul(R, F))
+    residual = X - (free - saved + eq.H)
+    if not math.isfinite(norm(residual)):
+        return math.inf
+    return ratio(above(residual), below(X) + below(free) + below(saved) + below(eq.H))
+
+
+def exact_residual(eq: Equation, X: Array) -> float:
+    """The paper's NRes, in 2-norms; infinity where ``Ric(X)`` is undefined."""
+    with np.errstate(all="ignore"):
+        return _normalized(eq, X, _two_norm, _two_norm)
+
+
+def residual_bound(eq: Equation, X: Array) -> float:
+    """An upper bound on NRes that needs no 2-norm, for use inside an iteration."""
+    return _normalized(eq, X, norm, _two_norm_floor)
+
+
+def _two_norm(M: Array) -> float:
+    return float(np.abs(scipy.linalg.eigvalsh(M)).max())
+
+
+def _two_norm_floor(M: Array) -> float:
+    """A lower bound on the 2-norm of a Hermitian matrix: three power steps from its largest entry."""
+    v = M[:, [np.abs(M).max(axis=0).argmax()]]
+    for _ in range(3):
+        v = mul(M, v / (norm(v) or 1.0))
+    return norm(v)

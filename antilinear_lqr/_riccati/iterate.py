@@ -1,0 +1,110 @@
+"""From a starting matrix to an approximate solution: AFPI, the plain iteration, or SciPy's Schur method.
+
+AFPI and the Schur method work on the equation shifted to the start ``Y``. The iterates are those of
+Algorithm 1, but ``A_k`` and ``G_k`` do not grow, and only ``R_Y`` need be invertible.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from .._errors import Breakdown
+from .._linalg import EPS, Array, hermitian_part, is_semidefinite, norm, ratio
+from .._stein import MAX_DOUBLINGS
+from .equation import Equation, cost_to_go, shift
+from .flow import advance, compose, power, transform
+from .monitor import Monitor
+from .options import Options
+from .transformed import transformed_dare
+
+
+class Iterate(NamedTuple):
+    X: Array
+    update: Array
+    """``X`` less the iterate before."""
+    change: float
+    """The relative size of ``update``."""
+    converged: bool
+
+
+class OutOfIterations(Exception):
+    def __init__(self, X: Array) -> None:
+        self.X = X
+
+
+def iterate(eq: Equation, Y: Array | None, options: Options, monitor: Monitor | None = None) -> Array:
+    """Go from ``Y`` (None for zero) as far as double precision allows, and return the last sound iterate.
+
+    That need not be the solution: the refinement stage is the judge.
+    """
+    X = np.zeros_like(eq.H) if Y is None else Y
+    try:
+        shifted = shift(eq, Y)
+        if options.method == "schur":
+            return X + _schur(shifted)
+        # From Ric(Y) <= Y the iterates must fall. One that rises has been overtaken by rounding, as
+        # happens near a double root, or has passed through a pole because there is no solution.
+        falling = Y is not None and is_semidefinite(-shifted.H, 1e-12 * norm(Y))
+        steps = _fpi(eq, X) if options.method == "fpi" else _afpi(shifted, Y, options.order)
+        del shifted
+        for count, step in enumerate(steps):
+            if step.change == math.inf or (falling and count and step.update.trace().real > 0):
+                break
+            if monitor and monitor.exhausted:
+                raise OutOfIterations(X)
+            X = step.X
+            if (monitor and monitor.record(X, step.change)) or step.converged:
+                break
+    except Breakdown:
+        pass
+    return X
+
+
+def _afpi(shifted: Equation, Y: Array | None, order: int) -> Iterator[Iterate]:
+    """Algorithm 1: the k-th iterate is the plain iteration's ``2 order^k``-th."""
+    flow = transform(shifted)
+    del shifted
+    for _ in range(math.ceil(MAX_DOUBLINGS / math.log2(order))):
+        outer = power(flow, order // 2)
+        step = advance(outer, compose(outer, flow) if order % 2 else outer)
+        H = outer.H + step.update
+        X = H if Y is None else Y + H
+        size = norm(H) if Y is None else max(norm(H), norm(X))
+        update = step.update if outer is flow else H - flow.H
+        change = ratio(norm(update), size)
+        last = change if outer is flow else ratio(norm(step.update), size)
+        yield Iterate(X, update, change, last * min(1.0, step.loop_norm) ** 2 <= EPS)
+        flow = step.finish(H)
+        del step, outer, update
+
+
+def _fpi(eq: Equation, X: Array) -> Iterator[Iterate]:
+    smallest, count, count_at_smallest = math.inf, 0, 0
+    while True:
+        image = cost_to_go(eq, X)[0]
+        update = image - X
+        change, count = ratio(norm(update), max(norm(image), norm(X))), count + 1
+        if change < smallest:
+            smallest, count_at_smallest = change, count
+        at_rounding_level = smallest < 1e-8 and count > 20 + 1.25 * count_at_smallest
+        yield Iterate(image, update, change, change <= 2 * EPS or at_rounding_level)
+        X = image
+
+
+def _schur(shifted: Equation) -> Array:
+    dare = transformed_dare(shifted)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            D = scipy.linalg.solve_discrete_are(dare.A, dare.B, dare.H, dare.R)
+    except ValueError as problem:  # includes LinAlgError
+        raise Breakdown("the Schur method failed") from problem
+    if not math.isfinite(norm(D)):
+        raise Breakdown("the Schur method overflowed")
+    return hermitian_part(D)

@@ -1,0 +1,70 @@
+"""A change of units, by powers of two, that brings an equation near to balance."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._linalg import Array, norm, power_of_two, ratio, state_units
+from .equation import Equation
+
+# Units that differ by less than this do no harm, and are left alone.
+_SPREAD = 32.0
+_RANGE = 2.0**40
+
+
+class Scaling(NamedTuple):
+    """Each of the user's states and inputs is its factor here times the solver's. None means all ones."""
+
+    states: Array | None = None
+    inputs: Array | None = None
+    uniform: bool = True
+    """Whether all states have the same factor, so that relative errors are the same in both units."""
+
+    def equation(self, eq: Equation) -> Equation:
+        d, e = self.states, self.inputs
+        if d is None or e is None:
+            return eq
+        rows = d[:, None]
+        S = None if eq.S is None else eq.S * rows * e
+        return Equation.of(eq.A * (d / rows), eq.B * (e / rows), eq.H * rows * d, eq.R * e[:, None] * e, S)
+
+    def to_solver(self, X: Array) -> Array:
+        return X if self.states is None else X * self.states[:, None] * self.states
+
+    def to_user(self, X: Array) -> Array:
+        return X if self.states is None else X / self.states[:, None] / self.states
+
+    def gain_to_user(self, F: Array) -> Array:
+        return F if self.states is None or self.inputs is None else F * (self.inputs[:, None] / self.states)
+
+    def relative(self, D: Array, X: Array) -> float:
+        """The size of ``D`` against ``X``, both in the solver's units, as the user would measure it."""
+        return (
+            ratio(norm(D), norm(X)) if self.uniform else ratio(norm(self.to_user(D)), norm(self.to_user(X)))
+        )
+
+
+def balance(eq: Equation) -> Scaling:
+    """Units in which each input costs about 1, and each state is driven about as strongly as it is seen."""
+    reach = np.abs(eq.B)
+    seen = np.sqrt(np.abs(eq.H.diagonal()))
+    price = (reach * seen[:, None]).max(axis=0) + np.sqrt(np.abs(eq.R.diagonal()))
+    inputs = 1 / power_of_two(price)
+    driven = (reach * inputs).max(axis=1)
+    most_driven, most_seen = float(driven.max()), float(seen.max())
+    if not most_driven + most_seen < np.inf:
+        return Scaling()
+    if most_driven and most_seen:
+        common = most_driven**0.5 / most_seen**0.5
+    else:
+        common = most_driven or 1 / (most_seen or 1.0)
+    states = state_units(eq.A, driven / common, seen * common)
+    d, e = states.tolist(), inputs.tolist()
+    uniform = max(d) <= _SPREAD * min(d)
+    if uniform and max(e) <= _SPREAD * min(e) and 1 / _RANGE < common < _RANGE:
+        return Scaling()
+    return Scaling(
+        (np.ones_like(states) if uniform else states) * power_of_two(np.array(common)), inputs, uniform
+    )
