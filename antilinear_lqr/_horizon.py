@@ -1,0 +1,107 @@
+"""The regulator over a finite horizon."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._checks import as_cost, as_count, as_weight
+from ._errors import Breakdown, NoSolutionError, RiccatiError
+from ._limits import check_trajectory
+from ._linalg import Array, is_singular_factor, norm, same_dtype
+from ._regulator import optimal_cost, regulator_equation
+from ._riccati.equation import Equation, cost_to_go
+from ._system import AntilinearSystem, as_plant
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """The result of `finite_horizon_lqr`. Pass it to `simulate` as ``gain``.
+
+    Attributes
+    ----------
+    plant : AntilinearSystem
+    F : (horizon, m, n) ndarray
+        The control at step k is ``u = -conj(F[k]) x``.
+    X : (horizon + 1, n, n) ndarray
+        The least cost from step k on is ``x^H X[k] x``. The last is the terminal weight.
+    """
+
+    plant: AntilinearSystem
+    F: Array
+    X: Array
+
+    def __repr__(self) -> str:
+        return f"<Plan: horizon={self.horizon}, states={self.plant.nstates}, inputs={self.plant.ninputs}>"
+
+    @property
+    def horizon(self) -> int:
+        return len(self.F)
+
+    @property
+    def K(self) -> Array:
+        """``conj(F)``, so that ``u = -K[k] x``."""
+        return np.conjugate(self.F)
+
+    def cost(self, x0: ArrayLike) -> Any:
+        """The least cost over the whole horizon; an array if ``x0`` has several columns."""
+        return optimal_cost(self.X[0], x0)
+
+
+def finite_horizon_lqr(
+    plant: AntilinearSystem,
+    Q: ArrayLike,
+    R: ArrayLike,
+    horizon: int,
+    N: ArrayLike | None = None,
+    *,
+    terminal: ArrayLike | None = None,
+) -> Plan:
+    """Minimize the cost of `lqr` over steps 0 to ``horizon - 1``, plus ``x^H terminal x`` at the end.
+
+    ``terminal`` is zero by default. The plant need not be stabilizable.
+
+    Raises
+    ------
+    NoSolutionError
+        If at some step the cost has no unique minimum.
+
+    Examples
+    --------
+    >>> finite_horizon_lqr(AntilinearSystem(2j, 1), 1, 1, 2).X.real.ravel().round(12)
+    array([3., 1., 0.])
+    """
+    plant, horizon = as_plant(plant), as_count("horizon", horizon, 1)
+    n, m = plant.B.shape
+    check_trajectory("horizon", horizon, (horizon + 1) * n * (n + m))
+    eq = regulator_equation(plant.A, plant.B, *as_cost(Q, R, N, n, m))
+    A, last = same_dtype(eq.A, as_weight("terminal", 0 if terminal is None else terminal, n))
+    eq = Equation.of(A, *eq[1:])
+    F, X = np.empty((horizon, m, n), A.dtype), np.empty((horizon + 1, n, n), A.dtype)
+    X[horizon] = last
+    with np.errstate(all="ignore"):
+        for k in reversed(range(horizon)):
+            F[k], X[k] = _step_back(eq, X[k + 1], k)
+    return Plan(plant, F, X)
+
+
+def _step_back(eq: Equation, later: Array, k: int) -> tuple[Array, Array]:
+    try:
+        X, K, _, curvature, factor = cost_to_go(eq, later)
+        if not math.isfinite(norm(X)):
+            raise RiccatiError(
+                f"The cost overflows at step {k}: an unstable mode is out of the inputs' reach, or the "
+                "weights are too large. Shorten horizon, or scale the weights down."
+            )
+        if factor is not None and not is_singular_factor(factor, curvature):
+            return K.conj(), X
+    except Breakdown:
+        pass
+    raise NoSolutionError(
+        f"The cost has no unique minimum over the input at step {k}: conj(R) + B^H X[{k + 1}] B is not "
+        "positive definite to working precision. Use a larger R or terminal, or a shorter horizon."
+    )

@@ -1,0 +1,213 @@
+"""Evidence that a gain and a cost matrix are optimal, computed without the Riccati solver."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._checks import as_cost, as_matrix, as_nonnegative, as_vectors, as_weight
+from ._linalg import EPS, Array, norm, ratio
+from ._modes import MARGINAL, spectral_radius
+from ._system import AntilinearSystem, as_plant
+from ._trajectory import quadratic
+
+# A state that costs next to nothing is judged against this share of the largest cost, since rounding
+# errors in X are relative to its norm.
+_FLOOR = 1e-5
+# The simulation ends when the state has shrunk by this factor, and the cost by its square.
+_DECAY = 1e-10
+_MAX_STEPS, _MAX_WORK = 5000, 2e9
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """The result of `verify`. It prints as a summary, and is true if ``ok`` is.
+
+    Attributes
+    ----------
+    ok : bool
+        Whether the loop is stable, and both errors are within ``rtol``.
+    stable : bool
+        Whether ``spectral_radius`` is below 1 by more than 1e-7, so not marginal.
+    spectral_radius : float
+    predicted_cost, simulated_cost : float or ndarray
+        ``x0^H X x0`` and the simulated sum, for each ``x0``. With no ``x0``, their totals over the n unit
+        initial states. A loop that is not stable is not simulated, and is given an infinite cost.
+    cost_error : float
+        The largest relative difference between the two costs: over ``x0``, or over every initial state.
+    gain_error : float
+        The relative distance of ``F`` from the optimal gain for ``X``; infinite if there is none.
+    steps : int
+        The simulated horizon.
+    rtol : float
+    """
+
+    stable: bool
+    spectral_radius: float
+    predicted_cost: Any
+    simulated_cost: Any
+    cost_error: float
+    gain_error: float
+    steps: int
+    rtol: float
+
+    @property
+    def ok(self) -> bool:
+        return self.stable and self.cost_error <= self.rtol and self.gain_error <= self.rtol
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        def line(name: str, holds: bool, text: str) -> str:
+            return f"  {name:<10}{'ok' if holds else 'FAILED':<8}{text}"
+
+        radius = f"spectral radius {self.spectral_radius:.10g}"
+        if not self.stable:
+            radius += " (marginal)" if self.spectral_radius <= 1 + MARGINAL else " (unstable)"
+        cost = f"predicted {np.sum(self.predicted_cost):.12g}, "
+        if self.stable:
+            cost += f"simulated {np.sum(self.simulated_cost):.12g} in {self.steps:,} steps"
+            cost += f" (error {self.cost_error:.0e})"
+        else:
+            cost += "not simulated"
+        gain = f"{self.gain_error:.0e} from the optimal gain for X"
+        if self.gain_error == math.inf:
+            gain = "no gain is optimal for X: conj(R) + B^H X B is not positive definite"
+        return "\n".join(
+            [
+                f"Verification {'passed' if self.ok else 'FAILED'}",
+                line("stability", self.stable, radius),
+                line("cost", self.cost_error <= self.rtol, cost),
+                line("gain", self.gain_error <= self.rtol, gain),
+            ]
+        )
+
+
+def verify(
+    plant: AntilinearSystem,
+    F: ArrayLike,
+    X: ArrayLike,
+    Q: ArrayLike,
+    R: ArrayLike,
+    N: ArrayLike | None = None,
+    *,
+    x0: ArrayLike | None = None,
+    rtol: float = 1e-6,
+) -> Report:
+    """Check that ``u = -conj(F) x`` is the optimal control and ``x0^H X x0`` its cost.
+
+    Three facts together prove it: the closed loop is stable, its simulated cost is ``x0^H X x0``, and
+    ``F`` is the optimal gain for ``X``. The simulation never uses ``X``.
+
+    Parameters
+    ----------
+    plant, Q, R, N
+        The problem, as for `lqr`.
+    F, X : array_like
+        The gain and cost matrix to check.
+    x0 : (n,) or (n, count) array_like, optional
+        The initial states whose cost is compared. Without it, every initial state is covered.
+    rtol : float
+        The largest relative error that passes.
+
+    Examples
+    --------
+    >>> verify(AntilinearSystem(2j, 1), F=1.5j, X=3, Q=0, R=1).ok
+    True
+    """
+    plant = as_plant(plant)
+    n, m = plant.B.shape
+    F, X, rtol = as_matrix("F", F, m, n), as_weight("X", X, n), as_nonnegative("rtol", rtol)
+    Q, R, N = as_cost(Q, R, N, n, m)
+    N = np.zeros((n, m)) if N is None else N
+    starts = None if x0 is None else as_vectors("x0", x0, n)
+    with np.errstate(all="ignore"):
+        T, K = plant.A - plant.B @ F, F.conj()
+        radius = spectral_radius(T) if np.isfinite(T).all() else math.inf
+        stable = radius < 1 - MARGINAL
+        predicted = X.trace().real if starts is None else quadratic(starts, X)
+        simulated, error, steps = predicted * 0 + math.inf, math.inf, 0
+        if stable:
+            cross = N @ K
+            W = Q + K.conj().T @ R @ K - cross - cross.conj().T
+            simulated, error, steps = _compare_costs(
+                T, W, X, starts, radius, EPS * (norm(Q) + norm(cross)) / rtol
+            )
+        gain_error = _gain_error(plant, F, X, R, N)
+    if np.ndim(predicted) == 0:
+        predicted, simulated = float(predicted), float(simulated)
+    return Report(stable, radius, predicted, simulated, error, gain_error, steps, rtol)
+
+
+def _compare_costs(
+    T: Array, W: Array, X: Array, starts: Array | None, radius: float, noise: float
+) -> tuple[Any, float, int]:
+    """The simulated cost, its largest relative difference from the predicted one, and the horizon."""
+    n = len(T)
+    columns = np.eye(n) if starts is None else starts.reshape(n, -1)
+    paid, steps = _simulate_cost(T, W, columns, radius, pairs=starts is None)
+    values, vectors = np.linalg.eigh(X)
+    scale = np.abs(values) + max(_FLOOR * np.abs(values).max(), 16 * noise, np.finfo(float).tiny)
+    if starts is not None:
+        gaps = np.abs(paid - quadratic(columns, X))
+        error = max(map(ratio, gaps, scale @ np.abs(vectors.conj().T @ columns) ** 2))
+        return paid.reshape(starts.shape[1:]), float(error), steps
+    whitening = vectors / np.sqrt(scale)
+    gap = whitening.conj().T @ (paid - X) @ whitening
+    error = np.abs(np.linalg.eigvalsh(gap)).max() if np.isfinite(gap).all() else math.inf
+    return paid.trace().real, float(error), steps
+
+
+def _simulate_cost(T: Array, W: Array, x: Array, radius: float, pairs: bool) -> tuple[Array, int]:
+    """The sum of ``x' W x`` along the loop for each column of ``x``, and the number of steps.
+
+    With ``pairs``, the matrix ``P`` for which a combination ``x c`` of the columns costs ``c' P c``.
+    """
+    horizon = math.log(_DECAY) / math.log(max(radius, _DECAY))
+    allowed = int(min(_MAX_STEPS, _MAX_WORK / (len(T) * x.size)))
+    total: Any = 0.0
+    steps, small = 0, _DECAY * np.abs(x).max(axis=0)
+    # Stepping is the more direct evidence, and the more accurate on a loop that is far from normal.
+    while horizon <= allowed and steps < 2 * allowed:
+        total += _stage(x, W, steps, pairs)
+        x, steps = T @ x.conj(), steps + 1
+        if steps >= horizon and (np.abs(x).max(axis=0) <= small).all():
+            return total, steps
+    # P sums the next `span` steps, and `power` takes the state across them.
+    P, power, span = W + (T.conj().T @ W @ T).conj(), T @ T.conj(), 2
+    while span < 2**62 and norm(power) > _DECAY:
+        P, power, span = P + power.conj().T @ P @ power, power @ power, 2 * span
+    return total + _stage(x, P, steps, pairs), steps + span
+
+
+def _stage(x: Array, W: Array, step: int, pairs: bool) -> Array:
+    if not pairs:
+        return quadratic(x, W)
+    # After an odd number of steps the state is the columns combined by ~c.
+    products = x.conj().T @ W @ x
+    return (products.conj() if step % 2 else products).astype(complex)
+
+
+def _gain_error(plant: AntilinearSystem, F: Array, X: Array, R: Array, N: Array) -> float:
+    """The relative distance of ``F`` from the optimal gain, beyond what rounding ``X`` explains."""
+    A, B = plant.A, plant.B
+    BX = B.conj().T @ X
+    curvature = R.conj() + BX @ B
+    try:
+        np.linalg.cholesky(curvature)
+        inverse = np.linalg.inv(curvature)
+    except np.linalg.LinAlgError:
+        return math.inf
+    distance = norm(np.linalg.solve(curvature, R.conj() @ F - N.T - BX @ (A - B @ F)))
+    terms = abs(R) @ abs(F) + abs(N.T) + abs(B.T) @ abs(X) @ (abs(A) + abs(B) @ abs(F))
+    # An ill-conditioned problem gets some allowance, but never enough to pass a wrong gain.
+    size = max(norm(F), distance)
+    rounding = 4 * EPS * norm(abs(inverse) @ terms)
+    if size <= rounding and size * norm(B) <= 1e3 * EPS * norm(A):
+        return 0.0
+    return ratio(distance, size + min(1e6 * rounding, 1e3 * size))
