@@ -12,9 +12,12 @@ from numpy.typing import ArrayLike
 from ._checks import as_cost, as_count, as_weight
 from ._errors import Breakdown, NoSolutionError, RiccatiError
 from ._limits import check_trajectory
-from ._linalg import Array, is_singular_factor, norm, same_dtype
+from ._linalg import Array, norm, same_dtype
+from ._precise import Wide
 from ._regulator import optimal_cost, regulator_equation
 from ._riccati.equation import Equation, cost_to_go
+from ._riccati.refine import precise_point
+from ._riccati.scaling import balance
 from ._system import AntilinearSystem, as_plant
 
 
@@ -84,24 +87,41 @@ def finite_horizon_lqr(
     F, X = np.empty((horizon, m, n), A.dtype), np.empty((horizon + 1, n, n), A.dtype)
     X[horizon] = last
     with np.errstate(all="ignore"):
-        for k in reversed(range(horizon)):
-            F[k], X[k] = _step_back(eq, X[k + 1], k)
+        if not _recurse(eq, F, X):
+            _recurse_precisely(eq, F, X)
     return Plan(plant, F, X)
 
 
-def _step_back(eq: Equation, later: Array, k: int) -> tuple[Array, Array]:
-    try:
-        X, K, _, curvature, factor = cost_to_go(eq, later)
-        if not math.isfinite(norm(X)):
+def _recurse(eq: Equation, F: Array, X: Array) -> bool:
+    """Fill in ``F`` and ``X`` from the end. Give up at any sign that double precision is not enough."""
+    for k in reversed(range(len(F))):
+        try:
+            X[k], K, T, curvature, factor = cost_to_go(eq, X[k + 1])
+        except Breakdown:
+            return False
+        if factor is None or (factor.diagonal().real ** 2 < 1e-5 * curvature.diagonal().real).any():
+            return False
+        if not (norm(T) < 30 * math.sqrt(len(T)) and math.isfinite(norm(X[k]))):
+            return False
+        F[k] = K.conj()
+    return True
+
+
+def _recurse_precisely(eq: Equation, F: Array, X: Array) -> None:
+    scaling = balance(eq)
+    eq, later = scaling.equation(eq), Wide.of(scaling.to_solver(X[-1]))
+    for k in reversed(range(len(F))):
+        try:
+            K, _, change, _ = precise_point(eq, later)
+        except Breakdown:
+            raise NoSolutionError(
+                f"The cost has no unique minimum over the input at step {k}: conj(R) + B^H X[{k + 1}] B is "
+                "not positive definite to working precision. Raise R or terminal, or shorten horizon."
+            ) from None
+        later = later + change
+        F[k], X[k] = scaling.gain_to_user(K).conj(), scaling.to_user(later.high)
+        if not max(norm(X[k]), norm(later.high)) < 1e280:
             raise RiccatiError(
                 f"The cost overflows at step {k}: an unstable mode is out of the inputs' reach, or the "
                 "weights are too large. Shorten horizon, or scale the weights down."
             )
-        if factor is not None and not is_singular_factor(factor, curvature):
-            return K.conj(), X
-    except Breakdown:
-        pass
-    raise NoSolutionError(
-        f"The cost has no unique minimum over the input at step {k}: conj(R) + B^H X[{k + 1}] B is not "
-        "positive definite to working precision. Use a larger R or terminal, or a shorter horizon."
-    )

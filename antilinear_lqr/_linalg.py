@@ -106,11 +106,6 @@ def cholesky(M: Array) -> Array | None:
     return None if info or not math.isfinite(L[-1, -1].real) else L
 
 
-def is_singular_factor(L: Array, M: Array) -> bool:
-    """Whether the Cholesky factor ``L`` of ``M`` has a pivot that is nothing but rounding."""
-    return bool((L.diagonal().real ** 2 <= 2 * EPS * M.diagonal().real).any())
-
-
 def cholesky_solve(L: Array, B: Array) -> Array:
     """``(L L')^-1 B``."""
     return _POTRS[L.dtype.char](L, B, 1)[0]

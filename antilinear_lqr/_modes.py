@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
-from ._linalg import EPS, Array, hmul, mul, power_of_two, same_dtype, state_units
+from ._linalg import EPS, Array, hmul, mul, norm, power_of_two, same_dtype, state_units
 from ._real_form import antilinear_form
 
 # A computed pole this near the unit circle is on it, to rounding.
@@ -22,8 +22,13 @@ def poles(A: Array) -> Array:
         A = A / d[:, None] * d
         size = power_of_two(np.abs(A).max())
         A /= size
-        roots = size * np.sqrt(scipy.linalg.eigvals(mul(A.conj(), A), overwrite_a=True))
-    return np.concatenate([roots, -roots])
+        if not A.imag.any():
+            roots = scipy.linalg.eigvals(A.real)
+        elif norm(square := mul(A.conj(), A)) * np.sqrt(len(A)) > 0.05 * norm(A) ** 2:
+            roots = np.sqrt(scipy.linalg.eigvals(square, overwrite_a=True))
+        else:  # the product has cancelled, and lost digits that the real form keeps
+            return size * scipy.linalg.eigvals(antilinear_form(A))
+        return size * np.concatenate([roots, -roots])
 
 
 def spectral_radius(A: Array) -> float:

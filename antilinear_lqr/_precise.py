@@ -31,9 +31,13 @@ class Wide:
     def adjoint(self) -> Wide:
         return Wide(adjoint(self.high), adjoint(self.low))
 
+    def hermitian_part(self) -> Wide:
+        twice = self + self.adjoint()
+        return Wide(twice.high / 2, twice.low / 2)
+
     def __add__(self, other: Wide) -> Wide:
         total = _exact_sum(self.high, other.high)
-        return _exact_sum(total.high, total.low + self.low + other.low)
+        return _exact_sum(total.high, total.low + (self.low + other.low))
 
     def __sub__(self, other: Wide) -> Wide:
         return self + Wide(-other.high, -other.low)

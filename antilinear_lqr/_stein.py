@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -28,6 +29,8 @@ from ._precise import Wide
 
 # A loop that has not decayed after 2**62 steps is on the unit circle in double precision.
 MAX_DOUBLINGS = 62
+# Squaring a matrix whose powers swell to g before they decay costs about g**3 rounding errors.
+_MAX_GROWTH = 1e3
 
 
 class Series(NamedTuple):
@@ -38,21 +41,29 @@ class Series(NamedTuple):
     """About the mean of ``|x[0]|^2 + |x[1]|^2 + ...`` over unit initial states."""
 
 
+class FarFromNormal(Breakdown):
+    """The loop swells too much for double precision to tell whether it decays."""
+
+
 def sum_series(T: Array, W: Array, tail: float = EPS) -> Series:
     """Sum ``W + T' ~W T + ...`` for a Hermitian ``W`` by repeated squaring (Smith's method).
 
     What is left out is at most ``tail`` of the sum. Raises `Breakdown` unless the loop ``T`` is stable.
     """
+    n, size = len(T), norm(T)
+    if not size < _MAX_GROWTH * math.sqrt(n):
+        raise FarFromNormal
     X = hermitian_product(T, mul(W.conj(), T))
     X += W
-    size = norm(T)
-    energy, horizon = len(T) + size * size, 2.0
+    energy, horizon = n + size * size, 2.0
     power = mul(T.conj(), T)
     for _ in range(MAX_DOUBLINGS):
         size = norm(power)
         if size * size <= tail and math.isfinite(norm(X)):
-            return Series(X, horizon, energy / len(T))
-        if not size < 1e100:
+            return Series(X, horizon, energy / n)
+        if not size < _MAX_GROWTH * math.sqrt(n):
+            if abs(power.trace()) < 2 * n:  # a larger trace proves an eigenvalue outside the circle
+                raise FarFromNormal
             break
         X += hermitian_product(power, mul(X, power))
         energy, horizon = energy + horizon * size * size, 2 * horizon
@@ -60,7 +71,24 @@ def sum_series(T: Array, W: Array, tail: float = EPS) -> Series:
     raise Breakdown("unstable loop")
 
 
-def _schur_solver(A: Array) -> Callable[[Array], Array]:
+def sum_wide_series(T: Wide, W: Wide) -> tuple[Wide, float]:
+    """The sum and horizon of `sum_series`, in extended precision where the loop needs it."""
+    try:
+        series = sum_series(T.high, W.high)
+        return Wide.of(series.X), series.horizon
+    except FarFromNormal:
+        X, power = W + T.adjoint() @ (W.conj() @ T), T.conj() @ T
+    for k in range(1, MAX_DOUBLINGS):
+        size = norm(power.high)
+        if size <= EPS and math.isfinite(norm(X.high)):
+            return X.hermitian_part(), 2.0**k
+        if not size < 1 / EPS:
+            break
+        X, power = X + power.adjoint() @ (X @ power), power @ power
+    raise Breakdown("unstable loop")
+
+
+def _schur_solver(A: Array) -> Callable[[Wide], Wide]:
     """A solver for any ``A`` and ``W``, through the Schur form ``~A A = Z U Z'``."""
     square = mul(A.conj(), A)
     if not math.isfinite(norm(square)):
@@ -74,7 +102,8 @@ def _schur_solver(A: Array) -> Callable[[Array], Array]:
         )
     lower, eye = U.conj().T, np.eye(len(A))
 
-    def solve(W: Array) -> Array:
+    def solve(wide_W: Wide) -> Wide:
+        W = wide_W.high
         Y = hmul(Z, mul((W + hmul(A, mul(W.conj(), A))).astype(complex), Z))
         for j in range(len(A)):
             known = Y[:, j] + np.einsum("ik,k", lower, np.einsum("ik,k", Y[:, :j], U[:j, j]))
@@ -82,23 +111,21 @@ def _schur_solver(A: Array) -> Callable[[Array], Array]:
                 eye - U[j, j] * lower, known, lower=True, check_finite=False
             )
         X = mul(mul(Z, Y), Z.conj().T)
-        return X if np.iscomplexobj(A) else X.real
+        return Wide.of(X if np.iscomplexobj(A) else X.real)
 
     return solve
 
 
-def _choose_solver(A: Array, W: Array) -> tuple[Array, Callable[[Array], Array]]:
+def _choose_solver(A: Array, W: Array) -> tuple[Wide, Callable[[Wide], Wide]]:
     """A first solution, and the solver that gave it."""
     if norm(W - W.conj().T) <= 4 * EPS * norm(W):
-        try:
-            series = sum_series(A, hermitian_part(W))
+        with contextlib.suppress(Breakdown):
+            X, horizon = sum_wide_series(Wide.of(A), Wide.of(hermitian_part(W)))
             # A still slower loop may be on the unit circle, which the Schur form can tell.
-            if series.horizon < 1e12:
-                return series.X, lambda V: sum_series(A, hermitian_part(V)).X
-        except Breakdown:
-            pass
+            if horizon < 1e12:
+                return X, lambda V: sum_wide_series(Wide.of(A), V.hermitian_part())[0]
     solve = _schur_solver(A)
-    return solve(W), solve
+    return solve(Wide.of(W)), solve
 
 
 def solve_conjugate_stein(A: ArrayLike, W: ArrayLike) -> Array:
@@ -136,18 +163,16 @@ def solve_conjugate_stein(A: ArrayLike, W: ArrayLike) -> Array:
     with np.errstate(all="ignore"):
         d = state_units(A)
         A, W = A / d[:, None] * d, W * d[:, None] * d
-        X, solve = _choose_solver(A, W)
+        wide_X, solve = _choose_solver(A, W)
         wide_A = Wide.of(A)
         for _ in range(6):
-            if not norm(X) < 1e290:
+            if not norm(wide_X.high) < 1e290:
                 raise np.linalg.LinAlgError("The solution overflows; scale W down.")
-            residual = Wide.of(W) - Wide.of(X) + wide_A.adjoint() @ (Wide.of(X.conj()) @ wide_A)
-            correction = solve(residual.high)
-            X, error = X + correction, ratio(norm(correction), norm(X))
+            correction = solve(Wide.of(W) - wide_X + wide_A.adjoint() @ (wide_X.conj() @ wide_A))
+            wide_X, error = wide_X + correction, ratio(norm(correction.high), norm(wide_X.high))
             if error < 1e-12:
                 break
-        if np.array_equal(W, W.conj().T):
-            X = hermitian_part(X)
+        X = hermitian_part(wide_X.high) if np.array_equal(W, W.conj().T) else wide_X.high
         X = X / d[:, None] / d
     if error > 1e-8:
         warn(

@@ -127,70 +127,70 @@ def verify(
     N = np.zeros((n, m)) if N is None else N
     starts = None if x0 is None else as_vectors("x0", x0, n)
     with np.errstate(all="ignore"):
-        T, K = plant.A - plant.B @ F, F.conj()
+        T = plant.A - plant.B @ F
         radius = spectral_radius(T) if np.isfinite(T).all() else math.inf
         stable = radius < 1 - MARGINAL
         predicted = X.trace().real if starts is None else quadratic(starts, X)
         simulated, error, steps = predicted * 0 + math.inf, math.inf, 0
         if stable:
-            cross = N @ K
-            W = Q + K.conj().T @ R @ K - cross - cross.conj().T
-            simulated, error, steps = _compare_costs(
-                T, W, X, starts, radius, EPS * (norm(Q) + norm(cross)) / rtol
-            )
+            columns = np.eye(n) if starts is None else starts.reshape(n, -1)
+            weight = np.block([[Q, N], [N.conj().T, R]])
+            paid, steps = _simulate_cost(plant, F, weight, columns, radius, pairs=starts is None)
+            simulated = paid.trace().real if starts is None else paid.reshape(starts.shape[1:])
+            rounding = 16 * EPS * (norm(Q) + norm(N) * norm(F))
+            error = _cost_error(paid, X, columns, rounding / max(rtol, EPS))
         gain_error = _gain_error(plant, F, X, R, N)
     if np.ndim(predicted) == 0:
         predicted, simulated = float(predicted), float(simulated)
     return Report(stable, radius, predicted, simulated, error, gain_error, steps, rtol)
 
 
-def _compare_costs(
-    T: Array, W: Array, X: Array, starts: Array | None, radius: float, noise: float
-) -> tuple[Any, float, int]:
-    """The simulated cost, its largest relative difference from the predicted one, and the horizon."""
-    n = len(T)
-    columns = np.eye(n) if starts is None else starts.reshape(n, -1)
-    paid, steps = _simulate_cost(T, W, columns, radius, pairs=starts is None)
+def _cost_error(paid: Array, X: Array, columns: Array, least: float) -> float:
+    """The largest relative difference between the cost paid and the predicted one."""
     values, vectors = np.linalg.eigh(X)
-    scale = np.abs(values) + max(_FLOOR * np.abs(values).max(), 16 * noise, np.finfo(float).tiny)
-    if starts is not None:
+    scale = np.abs(values) + max(_FLOOR * np.abs(values).max(), least, np.finfo(float).tiny)
+    if paid.ndim == 1:
         gaps = np.abs(paid - quadratic(columns, X))
-        error = max(map(ratio, gaps, scale @ np.abs(vectors.conj().T @ columns) ** 2))
-        return paid.reshape(starts.shape[1:]), float(error), steps
+        return float(max(map(ratio, gaps, scale @ np.abs(vectors.conj().T @ columns) ** 2)))
     whitening = vectors / np.sqrt(scale)
     gap = whitening.conj().T @ (paid - X) @ whitening
-    error = np.abs(np.linalg.eigvalsh(gap)).max() if np.isfinite(gap).all() else math.inf
-    return paid.trace().real, float(error), steps
+    return float(np.abs(np.linalg.eigvalsh(gap)).max()) if np.isfinite(gap).all() else math.inf
 
 
-def _simulate_cost(T: Array, W: Array, x: Array, radius: float, pairs: bool) -> tuple[Array, int]:
-    """The sum of ``x' W x`` along the loop for each column of ``x``, and the number of steps.
+def _simulate_cost(
+    plant: AntilinearSystem, F: Array, weight: Array, x: Array, radius: float, pairs: bool
+) -> tuple[Array, int]:
+    """The cost of the closed loop from each column of ``x``, and the number of steps.
 
-    With ``pairs``, the matrix ``P`` for which a combination ``x c`` of the columns costs ``c' P c``.
+    ``weight`` is on ``[x; u]``. With ``pairs``, the result is the matrix ``P`` for which any combination
+    ``x c`` of the columns costs ``c' P c``.
     """
+    A, B, K = plant.A, plant.B, F.conj()
     horizon = math.log(_DECAY) / math.log(max(radius, _DECAY))
-    allowed = int(min(_MAX_STEPS, _MAX_WORK / (len(T) * x.size)))
+    allowed = int(min(_MAX_STEPS, _MAX_WORK / (len(A) * x.size)))
     total: Any = 0.0
     steps, small = 0, _DECAY * np.abs(x).max(axis=0)
-    # Stepping is the more direct evidence, and the more accurate on a loop that is far from normal.
+    # Stepping is the more direct evidence, and the more accurate when the gain is large.
     while horizon <= allowed and steps < 2 * allowed:
-        total += _stage(x, W, steps, pairs)
-        x, steps = T @ x.conj(), steps + 1
+        u = -K @ x
+        total = total + _weigh(np.vstack([x, u]), weight, steps, pairs)
+        x, steps = A @ x.conj() + B @ u.conj(), steps + 1
         if steps >= horizon and (np.abs(x).max(axis=0) <= small).all():
             return total, steps
+    T, W = A - B @ F, _weigh(np.vstack([np.eye(len(A)), -K]), weight, 0, pairs=True)
     # P sums the next `span` steps, and `power` takes the state across them.
     P, power, span = W + (T.conj().T @ W @ T).conj(), T @ T.conj(), 2
     while span < 2**62 and norm(power) > _DECAY:
         P, power, span = P + power.conj().T @ P @ power, power @ power, 2 * span
-    return total + _stage(x, P, steps, pairs), steps + span
+    return total + _weigh(x, P, steps, pairs), steps + span
 
 
-def _stage(x: Array, W: Array, step: int, pairs: bool) -> Array:
+def _weigh(x: Array, W: Array, step: int, pairs: bool) -> Array:
     if not pairs:
         return quadratic(x, W)
     # After an odd number of steps the state is the columns combined by ~c.
     products = x.conj().T @ W @ x
-    return (products.conj() if step % 2 else products).astype(complex)
+    return products.conj() if step % 2 else products
 
 
 def _gain_error(plant: AntilinearSystem, F: Array, X: Array, R: Array, N: Array) -> float:

@@ -57,15 +57,6 @@ class Point(NamedTuple):
     """The Cholesky factor of ``R_X``, or None if that is not positive definite."""
 
 
-def stage_cost(eq: Equation, F: Array) -> Array:
-    """The weight on the state, in one step, under the gain ``F``."""
-    W = hermitian_product(F, mul(eq.R, F))
-    W += eq.H
-    if eq.S is not None:
-        W -= 2 * hermitian_part(mul(eq.S, F))
-    return W
-
-
 def _gain(eq: Equation, conj_X: Array) -> tuple[Array, Array, Array | None]:
     XB = mul(conj_X, eq.B)
     R = hermitian_product(eq.B, XB)
@@ -78,16 +69,21 @@ def _gain(eq: Equation, conj_X: Array) -> tuple[Array, Array, Array | None]:
 
 
 def cost_to_go(eq: Equation, X: Array) -> tuple[Array, Array, Array, Array, Array | None]:
-    """``Ric(X)``, then ``F``, ``T``, ``R_X`` and its factor. Raises `Breakdown` if ``R_X`` is singular.
-
-    ``Ric(X)`` is taken as the cost of one step under ``F``. That form is stationary in ``F``, so
-    rounding errors in the gain enter only squared.
-    """
+    """``Ric(X)``, then ``F``, ``T``, ``R_X`` and its factor. Raises `Breakdown` if ``R_X`` is singular."""
     conj_X = X.conj()
     F, R, factor = _gain(eq, conj_X)
     T = add_product(eq.A, eq.B, F, -1.0)
-    image = hermitian_product(T, mul(conj_X, T))
-    image += stage_cost(eq, F)
+    # Ric(X) is also the cost of one step under F. Rounding errors go with the square of A in one form
+    # and of T in the other, so take the smaller.
+    if norm(T) <= 2 * norm(eq.A):
+        image = hermitian_product(T, mul(conj_X, T))
+        image += hermitian_product(F, mul(eq.R, F))
+        if eq.S is not None:
+            image -= 2 * hermitian_part(mul(eq.S, F))
+    else:
+        image = hermitian_product(eq.A, mul(conj_X, eq.A))
+        image -= hermitian_product(F, mul(R, F))
+    image += eq.H
     return image, F, T, R, factor
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._errors import RiccatiError, warn
 from .._linalg import Array, norm
+from .._precise import Wide
 from . import diagnose
 from .diagnose import Notice, Wording
 from .equation import Equation
@@ -59,7 +60,7 @@ def _search(eq: Equation, scaling: Scaling, options: Options, monitor: Monitor, 
     best, X, Y = None, np.zeros_like(eq.H), None
     try:
         for Y in _starts(eq, scaling, options):
-            last = iterate(eq, Y, options, monitor)
+            last = iterate(eq, None if Y is None else Y.high, options, monitor)
             outcome = assess(eq, last, Y, options.refine, scaling)
             if best is None or (outcome and outcome.error < best.error):
                 best, X = outcome, last
@@ -87,14 +88,14 @@ def _search_by_default(eq: Equation, scaling: Scaling, wording: Wording) -> None
     _search(eq, scaling, _DEFAULTS, Monitor(eq, _DEFAULTS), wording)
 
 
-def _starts(eq: Equation, scaling: Scaling, options: Options) -> Iterator[Array | None]:
+def _starts(eq: Equation, scaling: Scaling, options: Options) -> Iterator[Wide | None]:
     """The starting matrices, cheapest first; None stands for zero.
 
     Zero leads to the maximal solution only if the weights see every unstable mode. The plain
     iteration would take too long to find that out.
     """
     if options.initial is not None:
-        yield scaling.to_solver(options.initial)
+        yield Wide.of(scaling.to_solver(options.initial))
         if options.refine is False:
             return
     elif options.method != "fpi":
