@@ -63,7 +63,7 @@ def _least_norm_solution(M: Array, wanted: Array, rows: Array, columns: Array) -
     rank = int((sigma > 4 * max(M.shape) * EPS * sigma[0]).sum())
     z = Vt[:rank].T @ (U[:, :rank].T @ wanted / sigma[:rank, None])
     for target, found in zip(wanted.T, z.T, strict=True):
-        miss = norm(U[:, rank:].T @ target)
+        miss = np.hypot.reduce(U[:, rank:].T @ target, initial=0.0)
         if miss > 1e-10 * norm(target) + 4 * max(M.shape) * EPS * sigma[0] * norm(found):
             raise ValueError(
                 f"y_ref cannot be held by any constant input (the nearest equilibrium misses by "

@@ -1,0 +1,179 @@
+import io
+import tracemalloc
+from fractions import Fraction
+
+import control
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse
+from support import cross_problem, error, gaussian, problem
+
+import antilinear_lqr as al
+
+GOOD = {
+    "A": np.array([[1, 2], [0, 3]]),
+    "B": np.array([[0], [1]]),
+    "Q": np.diag([200, 100]),
+    "R": np.array([[2]]),
+}
+
+
+def through_matlab(M):
+    file = io.BytesIO()
+    scipy.io.savemat(file, {"M": M})
+    return scipy.io.loadmat(file)["M"]
+
+
+FORMS = {
+    "list": np.ndarray.tolist,
+    "uint8": lambda M: M.astype(np.uint8),
+    "float32": lambda M: M.astype(np.float32),
+    "complex64": lambda M: M.astype(np.complex64),
+    "longdouble": lambda M: M.astype(np.longdouble),
+    "big-endian": lambda M: M.astype(">f8"),
+    "fractions": lambda M: [[Fraction(int(x)) for x in row] for row in M],
+    "matrix": lambda M: M.view(np.matrix),
+    "sparse matrix": scipy.sparse.csr_matrix,
+    "sparse array": scipy.sparse.coo_array,
+    "loadmat": lambda M: through_matlab(M.astype(np.uint8)),
+    "loadmat sparse": lambda M: through_matlab(scipy.sparse.csc_matrix(M.astype(float))),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_of_a_matrix_gives_the_same_design(form):
+    design = al.lqr(**{key: FORMS[form](M) for key, M in GOOD.items()})
+    assert type(design.X) is np.ndarray
+    assert error(design.X, al.lqr(**GOOD).X) < 1e-13
+
+
+def test_shorthand_for_inputs_and_weights():
+    assert np.array_equal(al.lqr(GOOD["A"], [0, 1], [200, 100], 2).X, al.lqr(**GOOD).X)
+    identity = al.lqr(GOOD["A"], [0, 1], 3 * np.eye(2), 2).X
+    for scalar in (3, np.float32(3), through_matlab(3)):
+        assert np.array_equal(al.lqr(GOOD["A"], [0, 1], scalar, 2).X, identity)
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+def test_weights_may_be_hermitian_and_semidefinite_only_to_rounding(rng, dtype):
+    A, B, _, R = problem(rng)
+    C, W = gaussian(rng, 2, 5).astype(dtype), np.array([[2, 1j], [-1j, 1]], dtype)
+    Q = C.conj().T @ W @ C
+    assert not np.array_equal(Q, Q.conj().T)
+    design = al.lqr(A, B, Q, R)
+    assert np.array_equal(design.X, design.X.conj().T)
+    assert design.verify().ok
+    assert al.lqe(al.AntilinearSystem(A, B, C), Q, 1).L.shape == (5, 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "kind", "cause"),
+    [
+        ("A", [[1, np.nan], [0, 1]], ValueError, r"finite.*nan at \(0, 1\)"),
+        ("A", [[1, 2, 3], [4, 5, 6]], ValueError, r"square.*\(2, 3\)"),
+        ("A", [[1, 2], [3]], ValueError, "ragged"),
+        ("A", np.zeros((0, 0)), ValueError, "empty"),
+        ("A", "1 2; 3 4", TypeError, "text"),
+        ("B", [[0, 1]], ValueError, r"\(2, any\).*\(1, 2\)"),
+        ("B", [0, np.inf], ValueError, "finite"),
+        ("B", [["0"], ["1"]], TypeError, "text"),
+        ("B", np.ma.masked_equal([0, 1], 0), ValueError, "masked"),
+        ("Q", [[1, 1j], [1j, 1]], ValueError, r"Hermitian.*Q\[\d, \d\]"),
+        ("Q", [[1e12, 0], [1, 1]], ValueError, "Hermitian"),
+        ("Q", [[1, 2]], ValueError, r"\(2, 2\).*\(1, 2\)"),
+        ("Q", None, TypeError, "None"),
+        ("R", 1j, ValueError, "not real"),
+        ("R", np.eye(2), ValueError, r"\(1, 1\).*\(2, 2\)"),
+        ("N", np.ones((1, 2)), ValueError, r"\(2, 1\).*\(1, 2\)"),
+        ("method", "qz", ValueError, "'afpi'.*'qz'"),
+        ("order", 1, ValueError, "at least 2"),
+        ("order", 2.5, TypeError, "integer"),
+        ("refine", "yes", TypeError, "True or False"),
+        ("callback", 3, TypeError, "function"),
+    ],
+)
+def test_bad_arguments_are_named(name, value, kind, cause):
+    with pytest.raises(kind, match=rf"^{name} must.*{cause}"):
+        al.lqr(**GOOD | {name: value})
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"dt": 0}, "Continuous time"),
+        ({"dt": None}, "Continuous time"),
+        ({"dt": -1}, "dt must"),
+        ({"D": 1}, "D needs C"),
+        ({"C": [1, 2, 3]}, "C must"),
+        ({"states": ["a", "a"]}, "states must.*different"),
+        ({"name": "a.b"}, "name must.*dot"),
+    ],
+)
+def test_bad_plants_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        al.AntilinearSystem(GOOD["A"], GOOD["B"], **options)
+
+
+def test_both_forms_of_lqr_take_keywords(rng):
+    A, B, Q, R, N = cross_problem(rng)
+    plant, X = al.AntilinearSystem(A, B), al.lqr(A, B, Q, R, N).X
+    for design in (al.lqr(A, B, Q, R, N=N), al.lqr(plant, Q, R, N), al.lqr(plant=plant, Q=Q, R=R, N=N)):
+        assert np.array_equal(design.X, X)
+    with pytest.raises(TypeError, match="got no R"):
+        al.lqr(A, B, Q)
+    with pytest.raises(TypeError, match="repeated Q"):
+        al.lqr(plant, Q, R, Q=Q)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda ss: al.lqr(ss, 1, 1),
+        lambda ss: al.lqe(ss, 1, 1),
+        lambda ss: al.lqg(ss, 1, 1, 1, 1),
+        lambda ss: al.simulate(ss, 1, 1),
+        lambda ss: al.verify(ss, 1, 1, 1, 1),
+        lambda ss: al.equilibrium(ss, 1),
+        lambda ss: al.finite_horizon_lqr(ss, 1, 1, 1),
+    ],
+)
+def test_a_statespace_is_told_both_ways_to_convert(call):
+    with pytest.raises(TypeError, match=r"from_statespace\(sys\).*AntilinearSystem\(sys.A, sys.B\)"):
+        call(control.ss(0.5, 1, 1, 0, True))
+
+
+def test_limits_are_enforced_before_allocating():
+    huge, small = scipy.sparse.identity(10_001), al.AntilinearSystem(0.5, 1)
+    tracemalloc.start()
+    try:
+        for call in (lambda: al.AntilinearSystem(huge, 1), lambda: al.random_system(10_001, 1)):
+            with pytest.raises(ValueError, match=r"10,000.*limits.max_states"):
+                call()
+        for call in (lambda: al.simulate(small, 1, 10**9), lambda: al.finite_horizon_lqr(small, 1, 1, 10**9)):
+            with pytest.raises(ValueError, match=r"4 GiB.*limits.max_trajectory_bytes"):
+                call()
+        assert tracemalloc.get_traced_memory()[1] < 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_limits_can_be_changed(monkeypatch):
+    monkeypatch.setattr(al.limits, "max_states", 3)
+    with pytest.raises(ValueError, match="limit of 3"):
+        al.random_system(4, 1)
+    monkeypatch.setattr(al.limits, "max_states", 4)
+    assert al.random_system(4, 1).nstates == 4
+
+
+@pytest.mark.parametrize("real", [False, True])
+def test_callers_arrays_and_settings_are_left_alone(rng, real):
+    given = [np.asfortranarray(M.real if real else M) for M in cross_problem(rng)]
+    kept = [M.copy() for M in given]
+    with np.errstate(all="raise"):
+        design = al.lqr(*given, refine=True)
+        al.solve_cdare(*given[:4], initial=given[2])
+        assert design.verify().ok
+        al.simulate(design.plant, np.ones(5), 3000, gain=design).cost(*given[2:])
+        assert set(np.geterr().values()) == {"raise"}
+    assert all(np.array_equal(M, old) and M.flags.writeable for M, old in zip(given, kept, strict=True))
