@@ -3,10 +3,12 @@
 Start with `AntilinearSystem`, `lqr` and `simulate`. The names in ``__all__`` are the public interface.
 """
 
+from ._batch import Batch, lqr_batch
 from ._cdare import Solution, normalized_residual, solve_cdare, transform_cdare
 from ._equilibrium import equilibrium
 from ._errors import (
     AccuracyWarning,
+    BatchWarning,
     ConvergenceError,
     DivergenceWarning,
     MarginalStabilityWarning,
@@ -34,6 +36,8 @@ __version__ = "0.1.0"
 __all__ = [
     "AccuracyWarning",
     "AntilinearSystem",
+    "Batch",
+    "BatchWarning",
     "Compensator",
     "ConvergenceError",
     "Design",
@@ -60,6 +64,7 @@ __all__ = [
     "lqe",
     "lqg",
     "lqr",
+    "lqr_batch",
     "normalized_residual",
     "random_system",
     "simulate",

@@ -45,7 +45,11 @@ class MarginalStabilityWarning(UserWarning):
 
 
 class AccuracyWarning(UserWarning):
-    """A result is less accurate than promised, or part of a batch has failed."""
+    """A result is less accurate than promised."""
+
+
+class BatchWarning(UserWarning):
+    """Some members of a batch failed, or came with a warning."""
 
 
 class DivergenceWarning(RuntimeWarning):

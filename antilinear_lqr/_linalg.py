@@ -149,6 +149,10 @@ def same_dtype(*matrices: Array) -> list[Array]:
     return [np.asfortranarray(M, dtype) for M in matrices]
 
 
+def to_single(M: Array) -> Array:
+    return M.astype(M.dtype.char.replace("d", "f").replace("D", "F"), order="F")
+
+
 def frozen(M: Array) -> Array:
     M.setflags(write=False)
     return M

@@ -45,10 +45,11 @@ class FarFromNormal(Breakdown):
     """The loop swells too much for double precision to tell whether it decays."""
 
 
-def sum_series(T: Array, W: Array, tail: float = EPS) -> Series:
+def sum_series(T: Array, W: Array, tail: float = EPS, *, rough: bool = False) -> Series:
     """Sum ``W + T' ~W T + ...`` for a Hermitian ``W`` by repeated squaring (Smith's method).
 
     What is left out is at most ``tail`` of the sum. Raises `Breakdown` unless the loop ``T`` is stable.
+    With ``rough`` neither is certain: the tail is guessed from the last term, which ends the sum sooner.
     """
     n, size = len(T), norm(T)
     if not size < _MAX_GROWTH * math.sqrt(n):
@@ -59,14 +60,16 @@ def sum_series(T: Array, W: Array, tail: float = EPS) -> Series:
     power = mul(T.conj(), T)
     for _ in range(MAX_DOUBLINGS):
         size = norm(power)
-        if size * size <= tail and math.isfinite(norm(X)):
-            return Series(X, horizon, energy / n)
         if not size < _MAX_GROWTH * math.sqrt(n):
             if abs(power.trace()) < 2 * n:  # a larger trace proves an eigenvalue outside the circle
                 raise FarFromNormal
             break
-        X += hermitian_product(power, mul(X, power))
+        term = hermitian_product(power, mul(X, power))
+        X += term
         energy, horizon = energy + horizon * size * size, 2 * horizon
+        done = size <= 3 and norm(term) <= tail**0.5 * norm(X) if rough else size**4 <= tail
+        if done and math.isfinite(norm(X)):
+            return Series(X, horizon, energy / n)
         power = mul(power, power)
     raise Breakdown("unstable loop")
 

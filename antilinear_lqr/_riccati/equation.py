@@ -93,11 +93,9 @@ def evaluate(eq: Equation, X: Array) -> Point:
     return Point(F, T, residual, R, factor)
 
 
-def shift(eq: Equation, Y: Array | None) -> Equation:
-    """The equation for ``X - Y``, which has no cross weight. None stands for ``Y = 0``."""
-    if Y is None and eq.S is None:
-        return eq
-    point = evaluate(eq, np.zeros_like(eq.H) if Y is None else Y)
+def shift(eq: Equation, Y: Array) -> Equation:
+    """The equation for ``X - Y``, which has no cross weight."""
+    point = evaluate(eq, Y)
     return Equation(point.T, eq.B, point.residual, point.R)
 
 

@@ -7,22 +7,23 @@ through the closed loop. A small residual alone says nothing, since a slow loop 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import Breakdown
-from .._linalg import EPS, Array, cholesky_solve, hmul, identity, mul, norm, ratio
+from .._linalg import EPS, Array, cholesky_solve, hmul, identity, mul, norm, ratio, to_single
 from .._stein import sum_series
-from .equation import Equation, evaluate
+from .equation import Equation, Point
 
 # Estimates up to this are trusted. Rounding in the residual can put them off by a small factor, which
 # leaves room below the promised 1e-11, and keeps them within 100 times any error above 1e-14.
-TRUSTED = 1e-12
-TRUSTED_GAIN = 1e-9
+_TRUSTED = 1e-12
+_TRUSTED_GAIN = 1e-9
 # An estimate needs one digit, so the series may stop when this share of it is left.
 TAIL = 1e-2
-_PROBES, _PROBES_FROM = 4, 64
+# Over more steps than this, rounding in single precision could make a marginal loop seem to decay.
+_TRUSTED_HORIZON = 2**17
+_PROBES, _LARGE = 4, 64
 
 
 class Outcome(NamedTuple):
@@ -39,23 +40,35 @@ class Outcome(NamedTuple):
     """Why refinement could not go on from here, if it could not."""
 
 
-def quick_outcome(eq: Equation, X: Array) -> Outcome | None:
-    """The outcome, if double precision is enough to show that ``X`` and its gain are accurate."""
+def quick_outcome(eq: Equation, X: Array, point: Point, refinements: int) -> Outcome | None:
+    """The outcome, if double precision is enough to show that ``X`` and its gain are accurate.
+
+    Raises `Breakdown` if the loop is not seen to decay.
+    """
     n, m = eq.B.shape
-    try:
-        F, T, residual, _, factor = evaluate(eq, X)
-        size = norm(X)
-        if factor is None or not norm(residual) <= 10 * TRUSTED * size:
-            return None
-        correction, horizon, amplification = (n >= _PROBES_FROM and _probe(T, residual)) or _sum(T, residual)
-    except Breakdown:
+    F, T, residual, _, factor = point
+    size, unit = norm(X), norm(residual)
+    if factor is None or not unit <= 10 * _TRUSTED * size:
         return None
+    if n < _LARGE:
+        correction, horizon, amplification = _sum(T, residual)
+    else:  # one digit is enough, so single precision is
+        loop, W = to_single(T), to_single(residual * (1 / (unit or 1.0)))
+        correction, horizon, amplification = _probe(loop, W) or _sum(loop, W)
+        correction *= unit
     # The second term is what rounding hides: a residual can come out as zero by luck.
     error = ratio(correction, size) + EPS * amplification
+    norms = size, norm(cholesky_solve(factor, identity(m, F))), norm(eq.B), norm(T), norm(F)
+    if horizon <= _TRUSTED_HORIZON and is_trusted(error, n, *norms):
+        return Outcome(X, F, T, error, horizon, refinements)
+    return None
+
+
+def is_trusted(error: Any, n: int, X: Any, inverse: Any, B: Any, T: Any, F: Any) -> Any:
+    """Whether ``X`` and its gain are both accurate, from the norms of ``X``, ``R_X^-1``, B, T and F."""
     # The change in F = R_X^-1 B' ~X A, if the error of X points in no special direction.
-    reach, gain = norm(eq.B), norm(F)
-    drift = error * size / n * norm(cholesky_solve(factor, identity(m, F))) * reach * (norm(T) + reach * gain)
-    return Outcome(X, F, T, error, horizon) if error <= TRUSTED and drift <= TRUSTED_GAIN * gain else None
+    drift = error * X / n * inverse * B * (T + B * F)
+    return (error <= _TRUSTED) & (drift <= _TRUSTED_GAIN * F)
 
 
 def _sum(T: Array, residual: Array) -> tuple[float, float, float]:
@@ -67,7 +80,7 @@ def _probe(T: Array, residual: Array) -> tuple[float, float, float] | None:
     """`_sum` from a few random vectors, in O(n^2) a step; None if the loop is too slow for that to pay."""
     n = len(T)
     draws = np.random.default_rng(0).standard_normal((2, _PROBES, n))
-    V = (draws[0] + 1j * draws[1] if np.iscomplexobj(T) else draws[0]).T
+    V = (draws[0] + 1j * draws[1] if np.iscomplexobj(T) else draws[0]).T.astype(T.dtype)
     V *= math.sqrt(n) / norm(V)  # so that norm(M V) estimates norm(M)
     path: list[Array] = []
     energy = 0.0

@@ -6,22 +6,26 @@ Algorithm 1, but ``A_k`` and ``G_k`` do not grow, and only ``R_Y`` need be inver
 
 from __future__ import annotations
 
+import contextlib
 import math
 import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
 import scipy.linalg
 
 from .._errors import Breakdown
-from .._linalg import EPS, Array, hermitian_part, is_semidefinite, norm, ratio
+from .._linalg import EPS, Array, hermitian_part, is_semidefinite, norm, ratio, to_single
+from .._precise import Wide
 from .._stein import MAX_DOUBLINGS
 from .equation import Equation, cost_to_go, shift
 from .flow import advance, compose, power, transform
 from .monitor import Monitor
 from .options import Options
 from .transformed import transformed_dare
+
+# Single precision is given up on a loop that needs over 2**16 steps to decay, or that swells this much.
+_SINGLE_DOUBLINGS, _SINGLE_GROWTH = 16, 5
 
 
 class Iterate(NamedTuple):
@@ -38,21 +42,31 @@ class OutOfIterations(Exception):
         self.X = X
 
 
-def iterate(eq: Equation, Y: Array | None, options: Options, monitor: Monitor | None = None) -> Array:
-    """Go from ``Y`` (None for zero) as far as double precision allows, and return the last sound iterate.
+class Start(NamedTuple):
+    Y: Array
+    upper: Wide | None = None
+    """``Y`` in full precision, if it is meant to lie above the solution."""
+    single: bool = False
+    """Whether to iterate in single precision, which is twice as fast, and to only a few digits."""
+
+
+def iterate(eq: Equation, start: Start, options: Options, monitor: Monitor | None = None) -> Array:
+    """Go from the start as far as the precision allows, and return the last sound iterate.
 
     That need not be the solution: the refinement stage is the judge.
     """
-    X = np.zeros_like(eq.H) if Y is None else Y
-    try:
-        shifted = shift(eq, Y)
+    X, dtype = start.Y, eq.A.dtype
+    if start.single:
+        X, eq = to_single(X), Equation(*(to_single(M) for M in eq if M is not None))
+    with contextlib.suppress(Breakdown):
+        shifted = shift(eq, X)
         if options.method == "schur":
             return X + _schur(shifted)
         # From Ric(Y) <= Y the iterates must fall. One that rises has been overtaken by rounding, as
         # happens near a double root, or has passed through a pole because there is no solution.
-        falling = Y is not None and is_semidefinite(-shifted.H, 1e-12 * norm(Y))
-        steps = _fpi(eq, X) if options.method == "fpi" else _afpi(shifted, Y, options.order)
-        del shifted
+        falling = start.upper is not None and is_semidefinite(-shifted.H, 1e-12 * norm(X))
+        steps = _fpi(eq, X) if options.method == "fpi" else _afpi(shifted, X, options.order, start.single)
+        del shifted, eq
         for count, step in enumerate(steps):
             if step.change == math.inf or (falling and count and step.update.trace().real > 0):
                 break
@@ -61,25 +75,29 @@ def iterate(eq: Equation, Y: Array | None, options: Options, monitor: Monitor | 
             X = step.X
             if (monitor and monitor.record(X, step.change)) or step.converged:
                 break
-    except Breakdown:
-        pass
-    return X
+    return X.astype(dtype, copy=False)
 
 
-def _afpi(shifted: Equation, Y: Array | None, order: int) -> Iterator[Iterate]:
+def _afpi(shifted: Equation, Y: Array, order: int, single: bool) -> Iterator[Iterate]:
     """Algorithm 1: the k-th iterate is the plain iteration's ``2 order^k``-th."""
     flow = transform(shifted)
     del shifted
-    for _ in range(math.ceil(MAX_DOUBLINGS / math.log2(order))):
+    for _ in range(math.ceil((_SINGLE_DOUBLINGS if single else MAX_DOUBLINGS) / math.log2(order))):
         outer = power(flow, order // 2)
         step = advance(outer, compose(outer, flow) if order % 2 else outer)
         H = outer.H + step.update
-        X = H if Y is None else Y + H
-        size = norm(H) if Y is None else max(norm(H), norm(X))
+        X = Y + H
+        size = max(norm(H), norm(X))
         update = step.update if outer is flow else H - flow.H
         change = ratio(norm(update), size)
         last = change if outer is flow else ratio(norm(step.update), size)
-        yield Iterate(X, update, change, last * min(1.0, step.loop_norm) ** 2 <= EPS)
+        if single and step.loop_norm > _SINGLE_GROWTH * math.sqrt(len(X)):
+            return
+        if single:  # The error is about the square of the last change, and five digits will do.
+            converged = last <= 1e-7 or (last <= 1e-2 and step.loop_norm <= 3)
+        else:
+            converged = last * min(1.0, step.loop_norm) ** 2 <= EPS
+        yield Iterate(X, update, change, converged)
         flow = step.finish(H)
         del step, outer, update
 

@@ -19,28 +19,65 @@ from .._linalg import (
     hmul,
     norm,
     ratio,
+    to_single,
 )
 from .._precise import Wide
-from .._stein import sum_wide_series
-from .equation import Equation, evaluate
-from .estimate import Outcome, quick_outcome
+from .._stein import sum_series, sum_wide_series
+from .equation import Equation, Point, evaluate
+from .estimate import TAIL, Outcome, quick_outcome
+from .iterate import Start
 from .scaling import Scaling
 
 NOT_CONVEX = "R_X is not positive definite"
-_MAX_STEPS, _PATIENCE = 100, 4
+_MAX_STEPS, _PATIENCE, _MAX_POLISH = 100, 4, 7
+_POLISHED = 2e-14
 
 
-def assess(eq: Equation, X: Array, Y: Wide | None, refine: bool | None, scaling: Scaling) -> Outcome | None:
-    """Measure the error of ``X``, reached from ``Y``, and reduce it as far as ``refine`` asks.
+def assess(eq: Equation, X: Array, start: Start, refine: bool | None, scaling: Scaling) -> Outcome | None:
+    """Measure the error of the iterate ``X``, and reduce it as far as ``refine`` asks.
 
-    Returns None if neither ``X`` nor any point on the way back to ``Y`` has a stable loop and ``R_X > 0``.
+    Returns None if neither ``X`` nor any point on the way back to the start has a stable loop and
+    ``R_X > 0``, or if single precision was not enough.
     """
-    if not refine and scaling.uniform and (outcome := quick_outcome(eq, X)):
-        return outcome
-    for first in _way_back(X, Y):
-        if outcome := _newton(eq, first, EPS / 16 if refine else 1e-13, scaling):
+    count = 0
+    try:
+        X, point, count = _polish(eq, X) if start.single else (X, evaluate(eq, X), 0)
+        if not refine and scaling.uniform and (outcome := quick_outcome(eq, X, point, count)):
             return outcome
+        del point
+    except Breakdown:
+        if start.single:
+            return None
+    for first in _way_back(X, start.upper):
+        if outcome := _newton(eq, first, EPS / 16 if refine else 1e-13, scaling):
+            return outcome._replace(refinements=count + outcome.refinements)
     return None
+
+
+def _polish(eq: Equation, X: Array) -> tuple[Array, Point, int]:
+    """Bring a single-precision iterate to double precision, and count the steps that took.
+
+    Only the residual needs double precision. A correction is small, so a few of its digits are enough.
+    """
+    previous = math.inf
+    for count in range(_MAX_POLISH):
+        point = evaluate(eq, X)
+        residual = ratio(norm(point.residual), norm(X))
+        if residual <= _POLISHED or 0.03 * previous < residual < 1e-12:
+            return X, point, count
+        if point.factor is None or not residual < min(0.1, 0.3 * previous):
+            break
+        T, size = to_single(point.T), norm(point.residual)
+        W = to_single(point.residual * (1 / size))
+        del point
+        # Aim to finish in this step if single precision can, and otherwise to get halfway.
+        needed = _POLISHED / residual
+        tail = min(TAIL, needed if needed > 1e-7 else max(needed**0.5, 10 * residual))
+        correction = sum_series(T, W, tail, rough=True).X.astype(X.dtype)
+        correction *= size
+        X += correction
+        previous = residual
+    raise Breakdown("single precision is not enough")
 
 
 def _way_back(X: Array, Y: Wide | None) -> Iterator[Wide]:

@@ -1,4 +1,4 @@
-"""A starting matrix in the paper's set S>=, from which the iterates fall to the maximal solution."""
+"""The starting matrices."""
 
 from __future__ import annotations
 
@@ -13,20 +13,40 @@ from .._linalg import Array, identity, mul, norm, power_of_two, solve
 from .._precise import Wide
 from .._stein import sum_wide_series
 from .equation import Equation, evaluate
-from .iterate import iterate
+from .iterate import Start, iterate
 from .options import Options
 
+# From this size on, single precision saves more time than the corrections after it cost.
+_SINGLE_FROM = 64
 
-def upper_start(eq: Equation) -> Wide | None:
-    """The cost matrix of some stabilizing gain, or None if no such gain is found.
 
-    The gain comes from unit weights, which see every mode.
+def cheap_starts(eq: Equation, options: Options) -> Iterator[Start]:
+    """Starts that cost nothing, but lead to the maximal solution only if the weights see every unstable mode.
+
+    ``H`` is the plain iteration's first step from zero. Starting there and not at zero keeps ``G``
+    small however cheap the control is, which saves digits, and allows a singular ``R``.
+    """
+    if options.initial is not None:
+        yield Start(options.initial, Wide.of(options.initial))
+    elif options.method != "fpi":  # which would take too long to find out that it has failed
+        # Iterates that a user will see or keep are always in double precision.
+        unseen = options.method == "afpi" and not options.residuals and options.refine is not False
+        if unseen and len(eq.A) >= _SINGLE_FROM:
+            yield Start(eq.H, single=True)
+        yield Start(eq.H)
+
+
+def upper_start(eq: Equation) -> Start | None:
+    """A start in the paper's set S>=, from which the iterates fall to the maximal solution if there is one.
+
+    It is the cost matrix of a stabilizing gain, found with unit weights. None if no such gain is found.
     """
     n, m = eq.B.shape
     units = power_of_two(np.abs(eq.B).max(axis=0))
     for F in _candidate_gains(Equation(eq.A, eq.B / units, identity(n, eq.A), identity(m, eq.A))):
         with contextlib.suppress(Breakdown):
-            return _cost_of(eq, Wide.of(F / units[:, None]))
+            Y = _cost_of(eq, Wide.of(F / units[:, None]))
+            return Start(Y.high, Y)
     return None
 
 
@@ -40,7 +60,7 @@ def _cost_of(eq: Equation, F: Wide) -> Wide:
 
 def _candidate_gains(unit: Equation) -> Iterator[Array]:
     with contextlib.suppress(Breakdown):
-        yield evaluate(unit, iterate(unit, None, Options())).F
+        yield evaluate(unit, iterate(unit, Start(unit.H), Options())).F
     # On a barely controllable plant X is too ill-conditioned for doubling. The plain iteration on its
     # square root Z, with X = Z' Z, is slower but needs only half the digits.
     n, m = unit.B.shape
