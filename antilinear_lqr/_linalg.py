@@ -71,7 +71,9 @@ def hermitian_product(A: Array, B: Array) -> Array:
     """``A' B`` where that is known to be Hermitian: exactly so, and at little over half the work."""
     n, gemm = A.shape[1], _GEMM[A.dtype.char]
     if n < 2 * _BLOCK:
-        return hermitian_part(gemm(1.0, A, B, 0.0, None, 2))
+        half = gemm(0.5, A, B, 0.0, None, 2)
+        half += half.T.conj()
+        return half
     result = np.empty((n, n), A.dtype, order="F")
     width = max(_BLOCK, n // 8)
     for start in range(0, n, width):

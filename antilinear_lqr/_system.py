@@ -114,7 +114,14 @@ class AntilinearSystem:
         sizes = f"states={self.nstates}, inputs={self.ninputs}, outputs={self.noutputs}, dt={self.dt}"
         lines = [f"<{title}: {sizes}"]
         for key in "AB" if self.C is None else "ABCD":
-            M = np.array2string(getattr(self, key), precision=4, threshold=36, edgeitems=2, prefix="  A = ")
+            M = np.array2string(
+                getattr(self, key),
+                max_line_width=120,
+                precision=4,
+                threshold=36,
+                edgeitems=2,
+                prefix="  A = ",
+            )
             lines.append(f"  {key} = {M}")
         return "\n".join(lines) + ">"
 

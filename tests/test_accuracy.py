@@ -5,7 +5,18 @@ import warnings
 
 import numpy as np
 import pytest
-from support import definite, error, exact_design, gaussian, hermitian, problem, rotated, scalar_solution
+from scipy.linalg import block_diag
+from support import (
+    definite,
+    dlqr,
+    error,
+    exact_design,
+    gaussian,
+    hermitian,
+    problem,
+    rotated,
+    scalar_solution,
+)
 
 import antilinear_lqr as al
 
@@ -144,3 +155,15 @@ def test_indefinite_weights_built_from_a_storage_function(rng):
     assert error(design.X, X + Y) < 1e-11
     assert error(design.F, F) < 1e-10
     assert design.verify().ok
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_hard_block_inside_a_plant_large_enough_for_single_precision(rng, kind):
+    given, X, F = case(kind)
+    A, B, Q, R = problem(rng, 64, 16, size=0.9)
+    scale = np.abs(given[2]).max()
+    easy = A, B, scale * Q, scale * R
+    _, rest, _ = dlqr(A, B, Q, R)
+    design = al.lqr(*map(block_diag, given, easy))
+    assert error(design.X, block_diag(X, scale * (rest[:64, :64] + 1j * rest[64:, :64]))) < 1e-11
+    assert error(design.F[: len(F), : len(X)], F) < 1e-8

@@ -70,9 +70,10 @@ def test_zero_weight_mirrors_the_unstable_poles(rng):
     assert same_set(design.E, np.where(abs(poles) > 1, 1 / poles.conj(), poles), 1e-10)
 
 
-def test_zero_weight_on_a_stable_plant_costs_nothing(rng):
+@pytest.mark.parametrize("method", ["afpi", "fpi", "schur"])
+def test_zero_weight_on_a_stable_plant_costs_nothing(rng, method):
     A, B, _, R = problem(rng, size=0.8)
-    design = al.lqr(A, B, 0, R)
+    design = al.lqr(A, B, 0, R, method=method)
     assert not design.X.any()
     assert design.verify().ok
 

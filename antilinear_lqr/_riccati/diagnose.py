@@ -54,7 +54,7 @@ def require_solution(
 
     ``stabilized`` says whether a stabilizing gain was found.
     """
-    if best and is_settled(best) and not _is_slow(best):
+    if best and best.is_settled and not best.is_slow:
         return best
     mode = uncontrollable_mode(eq.A, eq.B, 1 - ON_CIRCLE)
     if mode is not None:
@@ -72,15 +72,6 @@ def require_solution(
     if stabilized:
         raise NoSolutionError(wording.no_solution)
     return None
-
-
-def is_settled(outcome: Outcome) -> bool:
-    return outcome.error <= 1e-11 and outcome.breakdown is None
-
-
-def _is_slow(outcome: Outcome) -> bool:
-    """Whether the loop may be marginal. One seen to decay sooner cannot be, and needs no eigenvalues."""
-    return outcome.horizon > 1 / MARGINAL
 
 
 def _is_convex(eq: Equation) -> bool:
@@ -102,7 +93,7 @@ def _zero_is_maximal(eq: Equation) -> bool:
 def notices(outcome: Outcome, refine: bool | None, wording: Wording) -> list[Notice]:
     """The warnings that must go with a result."""
     found: list[Notice] = []
-    if _is_slow(outcome) and (radius := spectral_radius(outcome.T)) >= 1 - MARGINAL:
+    if outcome.is_slow and (radius := spectral_radius(outcome.T)) >= 1 - MARGINAL:
         where = f"The closed loop has a pole on the unit circle, or within {MARGINAL:g} of it"
         found.append((f"{where} (|z| = {radius:.12g}). {wording.marginal}", MarginalStabilityWarning))
     if outcome.error > DOUBTFUL:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._linalg import EPS, Array, cholesky_solve, hmul, identity, mul, norm, ratio, to_single
+from .._modes import MARGINAL
 from .._stein import sum_series
 from .equation import Equation, Point
 
@@ -38,6 +39,15 @@ class Outcome(NamedTuple):
     refinements: int = 0
     breakdown: str | None = None
     """Why refinement could not go on from here, if it could not."""
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether the loop may be marginal. One seen to decay sooner cannot be, and needs no eigenvalues."""
+        return self.horizon > 1 / MARGINAL
+
+    @property
+    def is_settled(self) -> bool:
+        return self.error <= 1e-11 and self.breakdown is None
 
 
 def quick_outcome(eq: Equation, X: Array, point: Point, refinements: int) -> Outcome | None:

@@ -104,10 +104,11 @@ def _afpi(shifted: Equation, Y: Array, order: int, single: bool) -> Iterator[Ite
 
 def _fpi(eq: Equation, X: Array) -> Iterator[Iterate]:
     smallest, count, count_at_smallest = math.inf, 0, 0
+    floor = EPS * norm(X)  # on the way to X = 0, the change would never be small against X itself
     while True:
         image = cost_to_go(eq, X)[0]
         update = image - X
-        change, count = ratio(norm(update), max(norm(image), norm(X))), count + 1
+        change, count = ratio(norm(update), max(norm(image), norm(X), floor)), count + 1
         if change < smallest:
             smallest, count_at_smallest = change, count
         at_rounding_level = smallest < 1e-8 and count > 20 + 1.25 * count_at_smallest

@@ -68,7 +68,7 @@ def _search(eq: Equation, scaling: Scaling, options: Options, monitor: Monitor, 
             outcome = assess(eq, last, start, options.refine, scaling)
             if best is None or (outcome and outcome.error < best.error):
                 best, X = outcome, last
-            if best and diagnose.is_settled(best):
+            if best and best.is_settled:
                 break
     except OutOfIterations as stop:
         _search_by_default(eq, scaling, wording)

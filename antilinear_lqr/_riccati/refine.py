@@ -31,6 +31,8 @@ from .scaling import Scaling
 NOT_CONVEX = "R_X is not positive definite"
 _MAX_STEPS, _PATIENCE, _MAX_POLISH = 100, 4, 7
 _POLISHED = 2e-14
+# By the value of `refine`. With False the refined solution is only a yardstick for the iterate.
+_GOALS = {True: EPS / 16, None: 1e-13, False: 9e-12}
 
 
 def assess(eq: Equation, X: Array, start: Start, refine: bool | None, scaling: Scaling) -> Outcome | None:
@@ -49,7 +51,7 @@ def assess(eq: Equation, X: Array, start: Start, refine: bool | None, scaling: S
         if start.single:
             return None
     for first in _way_back(X, start.upper):
-        if outcome := _newton(eq, first, EPS / 16 if refine else 1e-13, scaling):
+        if outcome := _newton(eq, first, _GOALS[refine], scaling):
             return outcome._replace(refinements=count + outcome.refinements)
     return None
 
@@ -102,7 +104,7 @@ def unrefined(eq: Equation, X: Array, refined: Outcome, scaling: Scaling) -> Out
 
 def _newton(eq: Equation, X: Wide, goal: float, scaling: Scaling) -> Outcome | None:
     best, best_score, idle = None, math.inf, 0
-    negligible_gain = EPS * min(ratio(norm(eq.A), norm(eq.B)), 1e300)
+    typical_gain = min(ratio(norm(eq.A), norm(eq.B)), 1e300)
     for count in range(_MAX_STEPS):
         try:
             F, T, residual, factor = precise_point(eq, X)
@@ -113,7 +115,9 @@ def _newton(eq: Equation, X: Wide, goal: float, scaling: Scaling) -> Outcome | N
         outcome = Outcome(X.high, F, T.high, error + EPS / 2, horizon, count)
         # The gain can be far more sensitive than X, so the change that D makes in it must be small too.
         drift = cholesky_solve(factor, (Wide.of(eq.B).adjoint() @ D.conj() @ T).high)
-        score = max(error, ratio(norm(drift), norm(F) + negligible_gain) / 100)
+        # A marginal loop's gain may be tending to zero, halving with each step.
+        least_gain = typical_gain * (1.0 if outcome.is_slow else EPS)
+        score = max(error, ratio(norm(drift), norm(F) + least_gain) / 100)
         if score <= goal:
             return outcome
         # Far from the solution, Newton's steps need not shrink; near it, steps that do not are rounding.

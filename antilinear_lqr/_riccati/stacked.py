@@ -21,7 +21,7 @@ def solve_stack(eq: Equation) -> tuple[Array, Array, Array, Array]:
     """``X``, ``F``, the error estimates, and a mask of the members that can be trusted."""
     with np.errstate(all="ignore"):
         _, T, residual, inverse, _ = _evaluate(eq, eq.H)
-        half = T, _hermitian(_mul(_mul(eq.B, inverse), _adjoint(eq.B))), residual
+        half = T, _hermitian_product(_mul(eq.B, inverse), _adjoint(eq.B)), residual
         X = eq.H + _double(half, eq.H)
         F, T, residual, inverse, convex = _evaluate(eq, X)
         correction, amplification = _sum_series(T, residual)
@@ -47,8 +47,12 @@ def _hermitian(M: Array) -> Array:
     return 0.5 * (M + _adjoint(M))
 
 
+def _hermitian_product(A: Array, B: Array) -> Array:
+    return _hermitian(_mul(A, B))
+
+
 def _norm(M: Array) -> Array:
-    return np.sqrt((M * M.conj()).real.sum(axis=(0, 1)))
+    return np.sqrt(np.square(np.abs(M)).sum(axis=(0, 1)))
 
 
 def _invert(M: Array) -> tuple[Array, Array]:
@@ -87,16 +91,18 @@ def _double(half: tuple[Array, Array, Array], Y: Array) -> Array:
     for _ in range(_DOUBLINGS + 1):
         W = _invert(eye + _mul(G, inner_H))[0]
         T = _mul(W, A)
-        update = _hermitian(_mul(_adjoint(A), _mul(inner_H, T)))
+        update = _hermitian_product(_adjoint(A), _mul(inner_H, T))
         H = H + update
         going = _norm(update) * np.minimum(1, _norm(T)) ** 2 > EPS * np.maximum(floor, _norm(H))
-        G = inner_G + _hermitian(_mul(_mul(inner_A, _mul(W, G)), _adjoint(inner_A)))
-        A = _mul(inner_A, T)
         if not going.all():
             limit[..., members[~going]] = H[..., ~going]
-            A, G, H, members, floor = (M.compress(going, -1) for M in (A, G, H, members, floor))
-            if not members.size:
+            if not going.any():
                 break
+            G, H, W, T, inner_A, inner_G, members, floor = (
+                M.compress(going, -1) for M in (G, H, W, T, inner_A, inner_G, members, floor)
+            )
+        G = inner_G + _hermitian_product(_mul(inner_A, _mul(W, G)), _adjoint(inner_A))
+        A = _mul(inner_A, T)
         inner_A, inner_G, inner_H = A, G, H
     return limit
 
