@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ._checks import as_covariance
 from ._errors import NotDetectableError
-from ._linalg import Array, adjoint
+from ._linalg import Array, adjoint, under_feedback
 from ._modes import poles
 from ._regulator import Design, lqr
 from ._riccati.diagnose import Wording
@@ -94,7 +94,7 @@ def lqe(plant: AntilinearSystem, QN: ArrayLike, RN: ArrayLike) -> Estimator:
     QN, RN = as_covariance("QN", QN, plant.nstates), as_covariance("RN", RN, plant.noutputs)
     result = solve(Equation.of(adjoint(plant.A), adjoint(plant.C), QN, RN), wording=_WORDING)
     L = adjoint(result.F)
-    estimator = Estimator(L, result.X, poles(plant.A - L @ plant.C))
+    estimator = Estimator(L, result.X, poles(under_feedback(plant.A, L, plant.C)))
     estimator.error_estimate = result.error_estimate
     return estimator
 

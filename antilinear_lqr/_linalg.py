@@ -151,6 +151,12 @@ def same_dtype(*matrices: Array) -> list[Array]:
     return [np.asfortranarray(M, dtype) for M in matrices]
 
 
+def under_feedback(A: Array, B: Array, F: Array) -> Array:
+    """``A - B F`` for matrices of any dtypes."""
+    A, B, F = same_dtype(A, B, F)
+    return add_product(A, B, F, -1.0)
+
+
 def to_single(M: Array) -> Array:
     return M.astype(M.dtype.char.replace("d", "f").replace("D", "F"), order="F")
 

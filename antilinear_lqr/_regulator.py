@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import as_cost, as_vectors
-from ._linalg import Array
+from ._linalg import Array, under_feedback
+from ._modes import poles
 from ._real_form import linear_form
 from ._riccati.equation import Equation, exact_residual
 from ._riccati.options import History, Step, check_options
@@ -99,9 +100,9 @@ class Design:
         """The plant under feedback, with ``A - B F`` as its ``A``. Its input adds to the feedback."""
         plant = self.plant
         return AntilinearSystem(
-            plant.A - plant.B @ self.F,
+            under_feedback(plant.A, plant.B, self.F),
             plant.B,
-            None if plant.C is None or plant.D is None else plant.C - plant.D @ self.F,
+            None if plant.C is None or plant.D is None else under_feedback(plant.C, plant.D, self.F),
             plant.D,
             dt=plant.dt,
             states=plant.state_labels,
@@ -112,7 +113,7 @@ class Design:
     @cached_property
     def E(self) -> Array:
         """The 2n poles of the closed loop, computed on first use."""
-        return self.closed_loop.poles()
+        return poles(under_feedback(self.plant.A, self.plant.B, self.F))
 
     @cached_property
     def residual(self) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import as_cost, as_matrix, as_nonnegative, as_vectors, as_weight
-from ._linalg import EPS, Array, norm, ratio
+from ._linalg import EPS, Array, norm, ratio, under_feedback
 from ._modes import MARGINAL, spectral_radius
 from ._system import AntilinearSystem, as_plant
 from ._trajectory import quadratic
@@ -127,7 +127,7 @@ def verify(
     N = np.zeros((n, m)) if N is None else N
     starts = None if x0 is None else as_vectors("x0", x0, n)
     with np.errstate(all="ignore"):
-        T = plant.A - plant.B @ F
+        T = under_feedback(plant.A, plant.B, F)
         radius = spectral_radius(T) if np.isfinite(T).all() else math.inf
         stable = radius < 1 - MARGINAL
         predicted = X.trace().real if starts is None else quadratic(starts, X)
@@ -180,7 +180,7 @@ def _simulate_cost(
     T, W = A - B @ F, _weigh(np.vstack([np.eye(len(A)), -K]), weight, 0, pairs=True)
     # P sums the next `span` steps, and `power` takes the state across them.
     P, power, span = W + (T.conj().T @ W @ T).conj(), T @ T.conj(), 2
-    while span < 2**62 and norm(power) > _DECAY:
+    while span < 2**62 and np.abs(power).max() > _DECAY:
         P, power, span = P + power.conj().T @ P @ power, power @ power, 2 * span
     return total + _weigh(x, P, steps, pairs), steps + span
 

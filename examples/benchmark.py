@@ -105,7 +105,9 @@ def report_growth(dense):
 
 def import_seconds(module):
     code = f"import time; start = time.perf_counter(); import {module}; print(time.perf_counter() - start)"
-    return float(subprocess.check_output([sys.executable, "-c", code]))
+    # An installed package has its bytecode cached, so let a checkout cache it too.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    return float(subprocess.check_output([sys.executable, "-c", code], env=environment))
 
 
 def report_other_work(quick):
@@ -127,7 +129,7 @@ def report_other_work(quick):
     table(["work", "our time, ms", "peer", "times faster", "distance"], rows)
     rounds = [
         [import_seconds(name) for name in ("antilinear_lqr", "scipy.linalg")]
-        for _ in range(1 if quick else 25)
+        for _ in range(3 if quick else 25)
     ]
     ours, theirs = np.min(rounds, axis=0)
     print(f"\nimport antilinear_lqr takes {ours / theirs:.2f} times as long as import scipy.linalg.")

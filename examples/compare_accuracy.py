@@ -86,12 +86,13 @@ def main():
             verdicts = list(map(verdict, members, errors))
             totals[name] += verdicts
             finite = [error for error in errors if error is not REFUSED and error < math.inf]
-            cells.append(f"{verdicts.count('right')}" + (f" ({max(finite):.0e})" if finite else ""))
+            # Smaller errors than 1e-16 are below the rounding of the reference itself.
+            worst = f" ({max(*finite, 1e-16):.0e})" if finite else ""
+            cells.append(f"{verdicts.count('right')}{worst}")
         print(f"| {group} | {len(members)} | {' | '.join(cells)} |")
     for kind in ("right", "wrong", "refused"):
-        print(
-            f"| all: {kind} | {len(cases)} | {' | '.join(str(found.count(kind)) for found in totals.values())} |"
-        )
+        counts = (str(found.count(kind)) for found in totals.values())
+        print(f"| all: {kind} | {len(cases)} | {' | '.join(counts)} |")
 
     for refine in (None, False):
         pairs = (attempt(ours(refine), case) for case in cases)
