@@ -131,7 +131,8 @@ def _gains(gain: Any, n: int, m: int, steps: int) -> Array:
     if gain is None:
         return np.zeros((m, n))
     refuse_statespace("gain", gain)
-    F = getattr(gain, "F", gain)
+    # Other results have an F too, but a Solution's is in the paper's convention and a Batch's is no schedule.
+    F = gain.F if hasattr(gain, "plant") and hasattr(gain, "F") else gain
     if hasattr(F, "toarray") or as_numbers("gain", F).ndim < 3:
         return as_matrix("gain", F, m, n)
     F = as_array("gain", F)

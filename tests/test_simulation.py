@@ -70,6 +70,8 @@ def test_a_large_but_stable_response_does_not_warn():
         ("steps", 2.5, TypeError),
         ("gain", np.ones((4, 2)), ValueError),
         ("gain", np.ones((3, 2, 4)), ValueError),
+        ("gain", al.solve_cdare(np.zeros((4, 4)), np.ones((4, 2)), 1, 1), TypeError),
+        ("gain", al.lqr_batch(np.zeros((9, 4, 4)), np.ones((4, 2)), 1, 1), TypeError),
         ("inputs", np.ones((5, 2)), ValueError),
         ("process_noise", np.full((4, 5), np.nan), ValueError),
         ("setpoint", np.ones(4), TypeError),

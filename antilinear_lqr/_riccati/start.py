@@ -10,6 +10,7 @@ import scipy.linalg
 
 from .._errors import Breakdown
 from .._linalg import Array, identity, mul, norm, power_of_two, solve
+from .._modes import ON_CIRCLE, uncontrollable_mode
 from .._precise import Wide
 from .._stein import sum_wide_series
 from .equation import Equation, evaluate
@@ -61,6 +62,8 @@ def _cost_of(eq: Equation, F: Wide) -> Wide:
 def _candidate_gains(unit: Equation) -> Iterator[Array]:
     with contextlib.suppress(Breakdown):
         yield evaluate(unit, iterate(unit, Start(unit.H), Options())).F
+    if uncontrollable_mode(unit.A, unit.B, 1 - ON_CIRCLE) is not None:
+        return
     # On a barely controllable plant X is too ill-conditioned for doubling. The plain iteration on its
     # square root Z, with X = Z' Z, is slower but needs only half the digits.
     n, m = unit.B.shape
