@@ -137,7 +137,7 @@ def report_other_work(quick):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="small sizes and one round, in about a minute")
+    parser.add_argument("--quick", action="store_true", help="small sizes and one round, in under a minute")
     quick = parser.parse_args().quick
     versions = (f"{name} {importlib.metadata.version(name)}" for name in ("numpy", "scipy", "control"))
     print(f"Python {sys.version.split()[0]}, {', '.join(versions)}, {os.cpu_count()} cores")

@@ -1,0 +1,98 @@
+"""Run the code in the README, the docs, the docstrings and the examples."""
+
+import doctest
+import inspect
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import antilinear_lqr as al
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def code_in(page):
+    return "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL))
+
+
+def python(*arguments, folder):
+    # The child must import the copy of the package that is under test.
+    environment = os.environ | {"MPLBACKEND": "Agg", "PYTHONPATH": str(Path(al.__file__).parent.parent)}
+    done = subprocess.run(
+        [sys.executable, *arguments], cwd=folder, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert "Warning" not in done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if code_in(page)], ids=lambda page: page.name)
+def test_the_code_on_a_page_runs(page, tmp_path):
+    (tmp_path / "page.py").write_text(code_in(page), encoding="utf-8")
+    assert "FAILED" not in python("page.py", folder=tmp_path)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+@pytest.mark.parametrize("name", al.__all__)
+def test_public_names_are_in_the_reference_and_their_examples_hold(name):
+    reference, thing = (ROOT / "docs" / "api.md").read_text(encoding="utf-8"), getattr(al, name)
+    assert f"`{name}" in reference
+    if inspect.isfunction(thing) and thing is not al.lqr:
+        assert all(
+            re.search(rf"`{name}\([^`]*\b{key}\b", reference) for key in inspect.signature(thing).parameters
+        )
+    examples = doctest.DocTestParser().get_doctest(thing.__doc__, {**vars(al), "np": np}, name, None, None)
+    assert doctest.DocTestRunner(verbose=False).run(examples).failed == 0
+
+
+@pytest.mark.parametrize(
+    ("command", "printed", "picture"),
+    [
+        ("quickstart.py", "predicted 23.0174970866, simulated 23.0174970866", "quickstart.png"),
+        ("paper.py --size 20", "AFPI(100) on Example 2: 4 iterations", "paper_convergence.png"),
+        ("python_control.py", "Cost with |v| <= 0.5: 13.8284", "python_control.png"),
+        ("lqg_setpoint.py", "mean output 1.00+2.00j", "lqg_setpoint.png"),
+        ("trade_off.py", "121 designs", "trade_off.png"),
+        ("benchmark.py --quick", "| dense | 100 |", "benchmark.png"),
+    ],
+)
+def test_examples(command, printed, picture, tmp_path):
+    script, *arguments = command.split()
+    assert printed in python(ROOT / "examples" / script, *arguments, folder=tmp_path)
+    assert (tmp_path / picture).stat().st_size > 5000
+
+
+def test_the_accuracy_comparison_tells_right_from_wrong(tmp_path):
+    scalar = {"A": {"re": [[0]], "im": [[2]]}, "B": {"re": [[1]]}, "Q": {"re": [[0]]}, "R": {"re": [[1]]}}
+    cases = [scalar | {"name": f"scalar/{x}", "X": {"re": [[x]]}} for x in (3, 3.1)]
+    (tmp_path / "cases.json").write_text(json.dumps({"cases": cases}))
+    printed = python(ROOT / "examples" / "compare_accuracy.py", "cases.json", folder=tmp_path)
+    assert "| all: right | 2 | 1 | 1 | 1 | 1 |\n| all: wrong | 2 | 1 | 1 | 1 | 1 |" in printed
+
+
+def test_control_and_matplotlib_are_imported_on_first_use(tmp_path):
+    code = """
+import sys, antilinear_lqr as al
+design = al.lqr(2j, 1, 1, 1)
+design.verify(), design.K_real, al.simulate(design.plant, 1, 5, gain=design)
+print(sorted({"control", "matplotlib"} & set(sys.modules)))
+design.controller()
+print("control" in sys.modules)
+"""
+    assert python("-c", code, folder=tmp_path).split() == ["[]", "True"]
