@@ -1,5 +1,6 @@
 import io
 import tracemalloc
+import warnings
 from fractions import Fraction
 
 import control
@@ -22,7 +23,8 @@ GOOD = {
 def through_matlab(M):
     file = io.BytesIO()
     scipy.io.savemat(file, {"M": M})
-    return scipy.io.loadmat(file)["M"]
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of its own defaults
+        return scipy.io.loadmat(file)["M"]
 
 
 FORMS = {

@@ -29,8 +29,9 @@ from .iterate import Start
 from .scaling import Scaling
 
 NOT_CONVEX = "R_X is not positive definite"
-_MAX_STEPS, _PATIENCE, _MAX_POLISH = 100, 4, 7
-_POLISHED = 2e-14
+_MAX_STEPS, _PATIENCE = 100, 4
+# The most steps after single precision, and the relative residual at which they end.
+_MAX_POLISH, _POLISHED = 7, 2e-14
 # By the value of `refine`. With False the refined solution is only a yardstick for the iterate.
 _GOALS = {True: EPS / 16, None: 1e-13, False: 9e-12}
 
