@@ -149,4 +149,4 @@ def lqg(
 ) -> Compensator:
     """Design the output-feedback controller that joins ``lqr(plant, Q, R, N)`` and ``lqe(plant, QN, RN)``."""
     estimator = lqe(plant, QN, RN)
-    return Compensator(lqr(as_plant(plant), Q, R, N), estimator)
+    return Compensator(lqr(plant, Q, R, N), estimator)

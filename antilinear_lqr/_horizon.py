@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ._checks import as_cost, as_count, as_weight
 from ._errors import Breakdown, NoSolutionError, RiccatiError
 from ._limits import check_trajectory
-from ._linalg import Array, norm, same_dtype
+from ._linalg import Array, has_small_pivot, norm, same_dtype
 from ._precise import Wide
 from ._regulator import optimal_cost, regulator_equation
 from ._riccati.equation import Equation, cost_to_go
@@ -99,7 +99,7 @@ def _recurse(eq: Equation, F: Array, X: Array) -> bool:
             X[k], K, T, curvature, factor = cost_to_go(eq, X[k + 1])
         except Breakdown:
             return False
-        if factor is None or (factor.diagonal().real ** 2 < 1e-5 * curvature.diagonal().real).any():
+        if factor is None or has_small_pivot(factor, curvature, 1e-5):
             return False
         if not (norm(T) < 30 * math.sqrt(len(T)) and math.isfinite(norm(X[k]))):
             return False

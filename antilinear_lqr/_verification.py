@@ -135,11 +135,11 @@ def verify(
         if stable:
             columns = np.eye(n) if starts is None else starts.reshape(n, -1)
             weight = np.block([[Q, N], [N.conj().T, R]])
-            paid, steps = _simulate_cost(plant, F, weight, columns, radius, pairs=starts is None)
+            paid, steps = _simulate_cost(plant, F, T, weight, columns, radius, pairs=starts is None)
             simulated = paid.trace().real if starts is None else paid.reshape(starts.shape[1:])
             rounding = 16 * EPS * (norm(Q) + norm(N) * norm(F))
             error = _cost_error(paid, X, columns, rounding / max(rtol, EPS))
-        gain_error = _gain_error(plant, F, X, R, N)
+        gain_error = _gain_error(plant, F, T, X, R, N)
     if np.ndim(predicted) == 0:
         predicted, simulated = float(predicted), float(simulated)
     return Report(stable, radius, predicted, simulated, error, gain_error, steps, rtol)
@@ -158,9 +158,9 @@ def _cost_error(paid: Array, X: Array, columns: Array, least: float) -> float:
 
 
 def _simulate_cost(
-    plant: AntilinearSystem, F: Array, weight: Array, x: Array, radius: float, pairs: bool
+    plant: AntilinearSystem, F: Array, T: Array, weight: Array, x: Array, radius: float, pairs: bool
 ) -> tuple[Array, int]:
-    """The cost of the closed loop from each column of ``x``, and the number of steps.
+    """The cost of the closed loop ``T`` from each column of ``x``, and the number of steps.
 
     ``weight`` is on ``[x; u]``. With ``pairs``, the result is the matrix ``P`` for which any combination
     ``x c`` of the columns costs ``c' P c``.
@@ -177,7 +177,7 @@ def _simulate_cost(
         x, steps = A @ x.conj() + B @ u.conj(), steps + 1
         if steps >= horizon and (np.abs(x).max(axis=0) <= small).all():
             return total, steps
-    T, W = A - B @ F, _weigh(np.vstack([np.eye(len(A)), -K]), weight, 0, pairs=True)
+    W = _weigh(np.vstack([np.eye(len(A)), -K]), weight, 0, pairs=True)
     # P sums the next `span` steps, and `power` takes the state across them.
     P, power, span = W + (T.conj().T @ W @ T).conj(), T @ T.conj(), 2
     while span < 2**62 and np.abs(power).max() > _DECAY:
@@ -193,7 +193,7 @@ def _weigh(x: Array, W: Array, step: int, pairs: bool) -> Array:
     return products.conj() if step % 2 else products
 
 
-def _gain_error(plant: AntilinearSystem, F: Array, X: Array, R: Array, N: Array) -> float:
+def _gain_error(plant: AntilinearSystem, F: Array, T: Array, X: Array, R: Array, N: Array) -> float:
     """The relative distance of ``F`` from the optimal gain, beyond what rounding ``X`` explains."""
     A, B = plant.A, plant.B
     BX = B.conj().T @ X
@@ -203,9 +203,9 @@ def _gain_error(plant: AntilinearSystem, F: Array, X: Array, R: Array, N: Array)
         inverse = np.linalg.inv(curvature)
     except np.linalg.LinAlgError:
         return math.inf
-    distance = norm(np.linalg.solve(curvature, R.conj() @ F - N.T - BX @ (A - B @ F)))
+    distance = norm(np.linalg.solve(curvature, R.conj() @ F - N.T - BX @ T))
     terms = abs(R) @ abs(F) + abs(N.T) + abs(B.T) @ abs(X) @ (abs(A) + abs(B) @ abs(F))
-    # An ill-conditioned problem gets some allowance, but never enough to pass a wrong gain.
+    # An ill-conditioned problem gets an allowance for rounding, of at most 1000 times the tolerance.
     size = max(norm(F), distance)
     rounding = 4 * EPS * norm(abs(inverse) @ terms)
     if size <= rounding and size * norm(B) <= 1e3 * EPS * norm(A):

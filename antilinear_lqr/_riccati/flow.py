@@ -40,10 +40,7 @@ class Flow(NamedTuple):
     thin: bool
 
     def dense_G(self) -> Array:
-        if not self.thin:
-            return self.G
-        C = adjoint(self.G)
-        return hermitian_product(C, C)
+        return _expand(self.G) if self.thin else self.G
 
 
 class Advance(NamedTuple):
@@ -57,14 +54,19 @@ class Advance(NamedTuple):
     """The composed map, given its ``H``."""
 
 
+def _expand(C: Array) -> Array:
+    """``C C'``."""
+    rows = adjoint(C)
+    return hermitian_product(rows, rows)
+
+
 def _stays_thin(n: int, rank: int) -> bool:
     return n >= _THIN_FROM and rank <= 0.6 * n
 
 
 def transform(eq: Equation) -> Flow:
     """The transformed DARE ``Ric(Ric(D))`` of an equation with no cross weight."""
-    L = cholesky(eq.R)
-    if L is not None and _stays_thin(*eq.B.shape):
+    if _stays_thin(*eq.B.shape) and (L := cholesky(eq.R)) is not None:
         half = Flow(eq.A, divide_by_adjoint(eq.B, L), eq.H, True)
     else:
         half = Flow(eq.A, hermitian_part(mul(eq.B, solve(eq.R, adjoint(eq.B)))), eq.H, False)
@@ -119,8 +121,9 @@ def _advance_thin(outer: Flow, inner: Flow) -> Advance | None:
     def finish(H: Array) -> Flow:
         A, fresh = mul(inner.A, T), mul(inner.A, divide_by_adjoint(C, L))
         if not inner.thin:
-            return Flow(A, inner.G + Flow(A, fresh, H, True).dense_G(), H, False)
-        flow = Flow(A, np.concatenate([inner.G.T, fresh.T]).T, H, True)
-        return flow if _stays_thin(*flow.G.shape) else Flow(A, flow.dense_G(), H, False)
+            return Flow(A, inner.G + _expand(fresh), H, False)
+        joined = np.concatenate([inner.G.T, fresh.T]).T
+        thin = _stays_thin(*joined.shape)
+        return Flow(A, joined if thin else _expand(joined), H, thin)
 
     return Advance(update, norm(T), finish)

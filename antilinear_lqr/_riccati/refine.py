@@ -16,6 +16,7 @@ from .._linalg import (
     Array,
     cholesky,
     cholesky_solve,
+    has_small_pivot,
     hmul,
     norm,
     ratio,
@@ -141,7 +142,7 @@ def precise_point(eq: Equation, X: Wide) -> tuple[Array, Wide, Wide, Array]:
     if eq.S is not None:
         P = P + Wide.of(eq.S).adjoint()
     factor = cholesky(R.high)
-    if factor is None or (factor.diagonal().real ** 2 <= 2 * EPS * R.high.diagonal().real).any():
+    if factor is None or has_small_pivot(factor, R.high, 2 * EPS):
         raise Breakdown(NOT_CONVEX)
     F, previous = Wide.of(cholesky_solve(factor, P.high)), math.inf
     for _ in range(40):
