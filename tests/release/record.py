@@ -1,0 +1,73 @@
+"""Record a release for test_release.py: its interface, and a pickle of each public class.
+
+Run it with that release first on the path. It writes <version>.json and <version>.pickle beside itself.
+"""
+
+import inspect
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+
+import antilinear_lqr as al
+
+
+def parameters(function):
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def samples():
+    A, B, C = [[1, 1j], [0.2, 1 + 1j]], [0.5j, 1], [1, 0.3 - 1j]
+    plant = al.AntilinearSystem(A, B, C, 0.1j, dt=0.1, name="rig", states=["p", "q"], inputs="v")
+    Q, x0, steps = [[2, 1j], [-1j, 1]], [1, 1j], []
+    design, compensator = al.lqr(plant, Q, 1, [0.1j, 0.2]), al.lqg(plant, Q, 1, Q, 2)
+    solution, used = al.solve_cdare(A, B, Q, 1, callback=steps.append), al.lqr(plant, Q, 2)
+    for cached in ("E", "closed_loop", "residual"):
+        getattr(used, cached)
+    results = [plant, design, compensator, compensator.estimator, solution, solution.history, steps[0]]
+    results += [design.verify(x0), al.simulate(plant, x0, 6, gain=design), al.transform_cdare(A, B, Q, 1)]
+    results += [al.finite_horizon_lqr(plant, Q, 1, 6, terminal=3), al.lqr_batch(A, B, Q, [[[1]], [[2]]])]
+    results += [al.NotStabilizableError("text", 2j), al.NotDetectableError("text", 3j)]
+    results += [al.ConvergenceError("text", np.eye(2), 4)]
+    found = {type(result).__name__: result for result in results}
+    for name in al.__all__:
+        if name.endswith(("Error", "Warning")):
+            found.setdefault(name, getattr(al, name)("text"))
+    return found | {"used design": used, "LQG run": al.simulate(plant, x0, 6, gain=compensator)}
+
+
+def interface(objects):
+    """Each public name and member, with its parameters if it is called and None otherwise."""
+    found = {}
+    for name in al.__all__:
+        thing = getattr(al, name)
+        found[name] = parameters(thing) if inspect.isfunction(getattr(thing, "__init__", None)) else None
+        if inspect.isfunction(thing):
+            found[name] = parameters(thing)
+        elif (sample := objects.get(name, thing)) is not None:
+            for member in set(dir(sample)) - set(dir(Exception)) - set(dir(tuple)):
+                if not member.startswith("_"):
+                    value = getattr(sample, member)
+                    found[f"{name}.{member}"] = parameters(value) if inspect.ismethod(value) else None
+    return found
+
+
+def contents(thing):
+    """What an object stores, as built-in types and arrays."""
+    if type(thing).__name__ not in al.__all__:
+        return thing
+    fields = vars(thing) | (thing._asdict() if isinstance(thing, tuple) else {})
+    fields |= {"args": thing.args} if isinstance(thing, Exception) else {}
+    return {key: contents(value) for key, value in fields.items()}
+
+
+if __name__ == "__main__":
+    objects = samples()
+    stored = {name: (pickle.dumps(thing), contents(thing)) for name, thing in objects.items()}
+    Path(__file__).with_name(f"{al.__version__}.pickle").write_bytes(pickle.dumps(stored))
+    lines = (f"{json.dumps(name)}: {json.dumps(value)}" for name, value in sorted(interface(objects).items()))
+    Path(__file__).with_name(f"{al.__version__}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -1,0 +1,96 @@
+"""Programs and pickles made with release 0.1.0 (commit 65b5429) keep working. See record.py."""
+
+import functools
+import inspect
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import error
+
+import antilinear_lqr as al
+
+from .record import parameters
+
+INTERFACE = json.loads(Path(__file__).with_name("0.1.0.json").read_text())
+STORED = pickle.loads(Path(__file__).with_name("0.1.0.pickle").read_bytes())
+X0 = [1, 1j]
+
+
+def opened(name):
+    return pickle.loads(STORED[name][0])
+
+
+def assert_holds(thing, contents):
+    if isinstance(contents, dict):
+        for key, value in contents.items():
+            assert_holds(getattr(thing, key), value)
+    else:
+        np.testing.assert_array_equal(thing, contents, strict=True)
+
+
+@pytest.mark.parametrize("path", INTERFACE)
+def test_every_call_that_was_valid_still_is(path):
+    name, *members = path.split(".")
+    assert name in al.__all__
+    owner = opened(name) if members and name in STORED else getattr(al, name)
+    thing, released = functools.reduce(getattr, members, owner), INTERFACE[path]
+    if released is None:
+        return
+    now = {p[0]: p for p in parameters(thing)}
+    positional = [p[0] for p in released if p[1] == "POSITIONAL_OR_KEYWORD"]
+    assert list(now)[: len(positional)] == positional
+    for key, kind, default in released:
+        _, kind_now, default_now = now.pop(key)
+        assert kind_now == kind
+        assert default in (None, default_now)
+    assert all(default is not None for _, _, default in now.values())
+
+
+def test_every_class_has_a_pickle():
+    assert {name for name in INTERFACE if inspect.isclass(getattr(al, name, None))} <= set(STORED)
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_a_pickle_opens_whole_and_can_be_stored_again(name):
+    thing = opened(name)
+    assert type(thing) is getattr(al, name, type(thing))
+    for version in (thing, pickle.loads(pickle.dumps(thing))):
+        assert_holds(version, STORED[name][1])
+        assert repr(version)
+
+
+@pytest.mark.parametrize(("gain", "run"), [("Design", "Trajectory"), ("Compensator", "LQG run")])
+def test_a_stored_design_repeats_its_stored_run(gain, run):
+    again, run = al.simulate(opened("AntilinearSystem"), X0, 6, gain=opened(gain)), opened(run)
+    for signal in ("states", "inputs", "outputs"):
+        assert error(getattr(again, signal), getattr(run, signal)) < 1e-13
+
+
+def test_stored_designs_verify():
+    plan = opened("Plan")
+    cost = al.simulate(plan.plant, X0, 6, gain=plan).cost([[2, 1j], [-1j, 1]], 1, terminal=3)
+    assert cost == pytest.approx(plan.cost(X0))
+    assert opened("Design").verify(X0).simulated_cost == pytest.approx(opened("Report").simulated_cost)
+    assert opened("used design").verify().ok
+    assert opened("Compensator").regulator.verify().ok
+    assert opened("Report").ok
+
+
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        ("AntilinearSystem", "plot_poles"),
+        ("used design", "plot_poles"),
+        ("History", "plot"),
+        ("Trajectory", "plot"),
+        ("Trajectory", "plot_complex_plane"),
+        ("LQG run", "plot"),
+    ],
+)
+def test_stored_results_plot(name, method):
+    axes = np.ravel(getattr(opened(name), method)())
+    axes[0].figure.canvas.draw()
+    assert all(ax.lines for ax in axes)
