@@ -3,9 +3,18 @@
 Start with `AntilinearSystem`, `lqr` and `simulate`. The names in ``__all__`` are the public interface.
 """
 
-from ._batch import Batch, lqr_batch
-from ._cdare import Solution, normalized_residual, solve_cdare, transform_cdare
-from ._equilibrium import equilibrium
+import copyreg as _copyreg
+import typing as _typing
+
+from ._design.batch import Batch, lqr_batch
+from ._design.compensator import Compensator, lqg
+from ._design.estimator import Estimator, lqe
+from ._design.horizon import Plan, finite_horizon_lqr
+from ._design.regulator import Design, lqr
+from ._design.set_points import equilibrium
+from ._equations.cdare import Solution, TransformedDARE, normalized_residual, solve_cdare, transform_cdare
+from ._equations.progress import History, Step
+from ._equations.stein import solve_conjugate_stein
 from ._errors import (
     AccuracyWarning,
     BatchWarning,
@@ -17,19 +26,15 @@ from ._errors import (
     NotStabilizableError,
     RiccatiError,
 )
-from ._estimator import Compensator, Estimator, lqe, lqg
-from ._horizon import Plan, finite_horizon_lqr
+from ._evidence.verification import Report, verify
 from ._limits import limits
-from ._random import circular_noise, random_system
-from ._real_form import from_real_matrix, from_real_signal, to_real_matrix, to_real_signal
-from ._regulator import Design, lqr
-from ._riccati.options import History, Step
-from ._riccati.transformed import TransformedDARE
-from ._simulation import simulate
-from ._stein import solve_conjugate_stein
-from ._system import AntilinearSystem
-from ._trajectory import Trajectory
-from ._verification import Report, verify
+from ._models.plant import AntilinearSystem
+from ._models.random import random_system
+from ._models.real_form import from_real_matrix, from_real_signal, to_real_matrix, to_real_signal
+from ._simulation.controller import Controller
+from ._simulation.noise import circular_noise
+from ._simulation.run import simulate
+from ._simulation.trajectory import Trajectory
 
 __version__ = "0.1.0"
 
@@ -39,6 +44,7 @@ __all__ = [
     "Batch",
     "BatchWarning",
     "Compensator",
+    "Controller",
     "ConvergenceError",
     "Design",
     "DivergenceWarning",
@@ -76,7 +82,21 @@ __all__ = [
     "verify",
 ]
 
-# Pickles and tracebacks then name the public path, so the private modules are free to move.
+
+def _create(name: str, *arguments: object) -> object:
+    """Stored pickles call this, so it stays here under this name."""
+    kind = globals()[name]
+    return kind(*arguments) if issubclass(kind, BaseException) else kind.__new__(kind, *arguments)
+
+
+def _reduce(thing: _typing.Any) -> tuple[object, ...]:
+    """Pickle by the public name of the class, so that the module which defines it is free to move."""
+    maker, arguments, *rest = thing.__reduce_ex__(4)
+    if isinstance(thing, BaseException):
+        return _create, (maker.__name__, *arguments), *rest
+    return _create, (arguments[0].__name__, *arguments[1:]), *rest
+
+
 for _name in __all__:
     if isinstance(globals()[_name], type):
-        globals()[_name].__module__ = __name__
+        _copyreg.pickle(globals()[_name], _typing.cast(_typing.Any, _reduce))

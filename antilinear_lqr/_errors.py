@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+# A result whose estimated relative error is above this comes with an `AccuracyWarning`.
+DOUBTFUL = 1e-8
+
 
 class RiccatiError(np.linalg.LinAlgError):
     """A Riccati equation could not be solved."""

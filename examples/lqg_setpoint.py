@@ -15,7 +15,7 @@ run = al.simulate(
     x0=[-1, 1j],
     steps=STEPS,
     gain=controller,
-    setpoint=al.equilibrium(plant, y_ref),
+    reference=y_ref,
     process_noise=al.circular_noise(QN, STEPS, size=plant.nstates, rng=rng),
     measurement_noise=al.circular_noise(RN, STEPS, size=plant.noutputs, rng=rng),
 )

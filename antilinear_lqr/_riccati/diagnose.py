@@ -7,19 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import (
+    DOUBTFUL,
     AccuracyWarning,
     ConvergenceError,
     MarginalStabilityWarning,
     NoSolutionError,
     NotStabilizableError,
 )
-from .._linalg import EPS, Array, cholesky, is_semidefinite, norm, power_of_two
-from .._modes import MARGINAL, ON_CIRCLE, spectral_radius, uncontrollable_mode
+from .._numerics.linalg import EPS, Array, cholesky, is_semidefinite, norm, power_of_two
+from .._numerics.modes import MARGINAL, ON_CIRCLE, spectral_radius, uncontrollable_mode
 from .equation import Equation, exact_residual
 from .estimate import Outcome
 from .refine import NOT_CONVEX
 
-DOUBTFUL = 1e-8
+# With a relative error this large, the iterates may be on their way to X = 0.
+_VANISHING = 0.1
 Notice = tuple[str, type[Warning]]
 
 
@@ -59,7 +61,7 @@ def require_solution(
     mode = uncontrollable_mode(eq.A, eq.B, 1 - ON_CIRCLE)
     if mode is not None:
         raise wording.hidden_mode_error(wording.hidden_mode.format(mode=mode, size=abs(mode)), mode)
-    if best and best.error > 0.1 and _zero_is_maximal(eq):
+    if best and best.error > _VANISHING and _zero_is_maximal(eq):
         return Outcome(np.zeros_like(eq.H), np.zeros_like(best.F), eq.A, EPS / 2, np.inf, best.refinements)
     if best and best.breakdown is None:
         return best

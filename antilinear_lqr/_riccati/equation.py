@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from .._errors import Breakdown
-from .._linalg import (
+from .._numerics.linalg import (
     Array,
     add_product,
     adjoint,

@@ -11,20 +11,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._linalg import EPS, Array, cholesky_solve, hmul, identity, mul, norm, ratio, to_single
-from .._modes import MARGINAL
-from .._stein import sum_series
+from .._numerics.linalg import EPS, Array, cholesky_solve, hmul, identity, mul, norm, ratio, to_single
+from .._numerics.modes import MARGINAL
+from .._numerics.series import sum_series
 from .equation import Equation, Point
 
+# The relative error of X that the docs promise.
+_PROMISED = 1e-11
 # Estimates up to this are trusted. Rounding in the residual can put them off by a small factor, which
 # leaves room below the promised 1e-11, and keeps them within 100 times any error above 1e-14.
 _TRUSTED = 1e-12
+# The gain is promised to 1e-8, and its estimate is rougher.
 _TRUSTED_GAIN = 1e-9
 # An estimate needs one digit, so the series may stop when this share of it is left.
 TAIL = 1e-2
 # Over more steps than this, rounding in single precision could make a marginal loop seem to decay.
 _TRUSTED_HORIZON = 2**17
+# From _LARGE states on, that many random vectors estimate a norm more cheaply than products do.
 _PROBES, _LARGE = 4, 64
+# A probe that has grown this much has lost all the digits of single precision.
+_SWOLLEN = 1e8
 
 
 class Outcome(NamedTuple):
@@ -47,7 +53,7 @@ class Outcome(NamedTuple):
 
     @property
     def is_settled(self) -> bool:
-        return self.error <= 1e-11 and self.breakdown is None
+        return self.error <= _PROMISED and self.breakdown is None
 
 
 def quick_outcome(eq: Equation, X: Array, point: Point, refinements: int) -> Outcome | None:
@@ -95,7 +101,7 @@ def _probe(T: Array, residual: Array) -> tuple[float, float, float] | None:
     path: list[Array] = []
     energy = 0.0
     while not (size := norm(V)) <= 0.3 * math.sqrt(TAIL):
-        if len(path) > n // 2 or not size < 1e8:
+        if len(path) > n // 2 or not size < _SWOLLEN:
             return None
         path.append(V)
         energy += size * size

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._linalg import (
+from .._numerics.linalg import (
     Array,
     add_product,
     adjoint,
@@ -29,6 +29,8 @@ from .equation import Equation
 
 # Below this size the time goes into calls, not arithmetic, and the dense form makes fewer.
 _THIN_FROM = 32
+# Past this rank, as a share of the states, Woodbury's identity is more work than the dense step.
+_THIN_RANK = 0.6
 
 
 class Flow(NamedTuple):
@@ -61,7 +63,7 @@ def _expand(C: Array) -> Array:
 
 
 def _stays_thin(n: int, rank: int) -> bool:
-    return n >= _THIN_FROM and rank <= 0.6 * n
+    return n >= _THIN_FROM and rank <= _THIN_RANK * n
 
 
 def transform(eq: Equation) -> Flow:

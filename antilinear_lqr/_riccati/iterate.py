@@ -15,9 +15,9 @@ from typing import NamedTuple
 import scipy.linalg
 
 from .._errors import Breakdown
-from .._linalg import EPS, Array, hermitian_part, is_semidefinite, norm, ratio, to_single
-from .._precise import Wide
-from .._stein import MAX_DOUBLINGS
+from .._numerics.linalg import EPS, Array, hermitian_part, is_semidefinite, norm, ratio, to_single
+from .._numerics.precise import Wide
+from .._numerics.series import MAX_DOUBLINGS
 from .equation import Equation, cost_to_go, shift
 from .flow import advance, compose, power, transform
 from .monitor import Monitor
@@ -26,6 +26,15 @@ from .transformed import transformed_dare
 
 # Single precision is given up on a loop that needs over 2**16 steps to decay, or that swells this much.
 _SINGLE_DOUBLINGS, _SINGLE_GROWTH = 16, 5
+# It has its five digits when a change is at its rounding level, or is small while the loop already
+# contracts, since the error is then about the square of the change.
+_SINGLE_ROUNDING, _SINGLE_CHANGE, _SINGLE_LOOP = 1e-7, 1e-2, 3
+# A start counts as lying above the solution if Ric(Y) <= Y holds to this share of Y: a few digits of
+# rounding.
+_ABOVE = 1e-12
+# The plain iteration has met rounding when its change is below this, and has stopped shrinking for
+# 20 steps plus a quarter of those it took to get there.
+_STALLED = 1e-8
 
 
 class Iterate(NamedTuple):
@@ -48,6 +57,8 @@ class Start(NamedTuple):
     """``Y`` in full precision, if it is meant to lie above the solution."""
     single: bool = False
     """Whether to iterate in single precision, which is twice as fast, and to only a few digits."""
+    stabilizing: bool = False
+    """Whether ``Y`` is the cost of a gain that is known to stabilize."""
 
 
 def iterate(eq: Equation, start: Start, options: Options, monitor: Monitor | None = None) -> Array:
@@ -59,14 +70,14 @@ def iterate(eq: Equation, start: Start, options: Options, monitor: Monitor | Non
     if start.single:
         X, eq = to_single(X), Equation(*(to_single(M) for M in eq if M is not None))
     with contextlib.suppress(Breakdown):
-        shifted = shift(eq, X)
+        moved = shift(eq, X)
         if options.method == "schur":
-            return X + _schur(shifted)
+            return X + _schur(moved)
         # From Ric(Y) <= Y the iterates must fall. One that rises has been overtaken by rounding, as
         # happens near a double root, or has passed through a pole because there is no solution.
-        falling = start.upper is not None and is_semidefinite(-shifted.H, 1e-12 * norm(X))
-        steps = _fpi(eq, X) if options.method == "fpi" else _afpi(shifted, X, options.order, start.single)
-        del shifted, eq
+        falling = start.upper is not None and is_semidefinite(-moved.H, _ABOVE * norm(X))
+        steps = _fpi(eq, X) if options.method == "fpi" else _afpi(moved, X, options.order, start.single)
+        del moved, eq
         for count, step in enumerate(steps):
             if step.change == math.inf or (falling and count and step.update.trace().real > 0):
                 break
@@ -78,10 +89,10 @@ def iterate(eq: Equation, start: Start, options: Options, monitor: Monitor | Non
     return X.astype(dtype, copy=False)
 
 
-def _afpi(shifted: Equation, Y: Array, order: int, single: bool) -> Iterator[Iterate]:
+def _afpi(moved: Equation, Y: Array, order: int, single: bool) -> Iterator[Iterate]:
     """Algorithm 1: the k-th iterate is the plain iteration's ``2 order^k``-th."""
-    flow = transform(shifted)
-    del shifted
+    flow = transform(moved)
+    del moved
     for _ in range(math.ceil((_SINGLE_DOUBLINGS if single else MAX_DOUBLINGS) / math.log2(order))):
         outer = power(flow, order // 2)
         step = advance(outer, compose(outer, flow) if order % 2 else outer)
@@ -93,8 +104,10 @@ def _afpi(shifted: Equation, Y: Array, order: int, single: bool) -> Iterator[Ite
         last = change if outer is flow else ratio(norm(step.update), size)
         if single and step.loop_norm > _SINGLE_GROWTH * math.sqrt(len(X)):
             return
-        if single:  # The error is about the square of the last change, and five digits will do.
-            converged = last <= 1e-7 or (last <= 1e-2 and step.loop_norm <= 3)
+        if single:
+            converged = last <= _SINGLE_ROUNDING or (
+                last <= _SINGLE_CHANGE and step.loop_norm <= _SINGLE_LOOP
+            )
         else:
             converged = last * min(1.0, step.loop_norm) ** 2 <= EPS
         yield Iterate(X, update, change, converged)
@@ -111,17 +124,17 @@ def _fpi(eq: Equation, X: Array) -> Iterator[Iterate]:
         change, count = ratio(norm(update), max(norm(image), norm(X), floor)), count + 1
         if change < smallest:
             smallest, count_at_smallest = change, count
-        at_rounding_level = smallest < 1e-8 and count > 20 + 1.25 * count_at_smallest
+        at_rounding_level = smallest < _STALLED and count > 20 + 1.25 * count_at_smallest
         yield Iterate(image, update, change, change <= 2 * EPS or at_rounding_level)
         X = image
 
 
-def _schur(shifted: Equation) -> Array:
-    dare = transformed_dare(shifted)
+def _schur(moved: Equation) -> Array:
+    A, B, _, H, R = transformed_dare(moved)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            D = scipy.linalg.solve_discrete_are(dare.A, dare.B, dare.H, dare.R)
+            D = scipy.linalg.solve_discrete_are(A, B, H, R)
     except ValueError as problem:  # includes LinAlgError
         raise Breakdown("the Schur method failed") from problem
     if not math.isfinite(norm(D)):

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._linalg import Array
+from .._numerics.linalg import Array
 from .equation import Equation, residual_bound
-from .options import History, Options, Step
+from .options import Options
 from .scaling import Scaling
 
 _FPI_MAXITER = 10_000
@@ -42,9 +42,10 @@ class Monitor:
         self._residuals.append(residual)
         if options.callback:
             with np.errstate(**self._user_errors):
-                options.callback(Step(self.iterations, X.copy(), residual, change))
+                options.callback(self.iterations, X.copy(), residual, change)
         return options.tol is not None and residual <= options.tol
 
-    def history(self) -> History:
+    def history(self) -> tuple[Array, Array | None]:
+        """The changes, and the residuals if they were measured."""
         residuals = np.array(self._residuals) if self._options.residuals else None
-        return History(np.array(self._changes), residuals)
+        return np.array(self._changes), residuals

@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
 from .._errors import RiccatiError, warn
-from .._linalg import Array, norm
+from .._numerics.linalg import Array, norm
 from . import diagnose
 from .diagnose import Notice, Wording
 from .equation import Equation
 from .estimate import Outcome
-from .iterate import OutOfIterations, Start, iterate
+from .iterate import OutOfIterations, iterate
 from .monitor import Monitor
-from .options import History, Options
+from .options import Options
 from .refine import assess, unrefined
-from .scaling import Scaling, balance
-from .start import cheap_starts, upper_start
+from .scaling import balance
+from .start import starts
 
 _DEFAULTS, _REGULATOR = Options(), Wording()
 
@@ -28,7 +27,7 @@ class Result(NamedTuple):
     X: Array
     F: Array
     error_estimate: float
-    history: History
+    history: tuple[Array, Array | None]
     refinements: int
     notices: list[Notice]
 
@@ -48,7 +47,7 @@ def solve_quietly(eq: Equation, options: Options = _DEFAULTS, wording: Wording =
         scaling = monitor.scaling = balance(eq)
         if options.initial is not None:
             options = options._replace(initial=scaling.to_solver(options.initial))
-        outcome = _search(scaling.equation(eq), scaling, options, monitor, wording)
+        outcome = _search(scaling.equation(eq), options, monitor, wording)
         X, F = scaling.to_user(outcome.X), scaling.gain_to_user(outcome.F)
         if not math.isfinite(norm(X) + norm(F)):
             raise RiccatiError("The Riccati solution overflows double precision. Scale the weights down.")
@@ -56,43 +55,43 @@ def solve_quietly(eq: Equation, options: Options = _DEFAULTS, wording: Wording =
     return Result(X, F, outcome.error, monitor.history(), outcome.refinements, notices)
 
 
-def _search(eq: Equation, scaling: Scaling, options: Options, monitor: Monitor, wording: Wording) -> Outcome:
-    """Try each start until one gives a settled solution, and return the best."""
-    best, X, start = None, eq.H, None
-    only_initial = options.initial is not None and options.refine is False
-    try:
-        for start in _starts(eq, options, only_initial):
-            if start is None:
-                break
+def _search(eq: Equation, options: Options, monitor: Monitor, wording: Wording) -> Outcome:
+    """Start, iterate and refine until a solution is settled; then diagnose the best one."""
+    best, X, stabilized = None, eq.H, False
+    for start in starts(eq, options):
+        stabilized |= start.stabilizing
+        try:
             last = iterate(eq, start, options, monitor)
-            outcome = assess(eq, last, start, options.refine, scaling)
-            if best is None or (outcome and outcome.error < best.error):
-                best, X = outcome, last
-            if best and best.is_settled:
-                break
-    except OutOfIterations as stop:
-        _search_by_default(eq, scaling, wording)
-        raise diagnose.out_of_iterations(
-            scaling.to_user(stop.X), monitor.iterations, options.method
-        ) from None
-    if only_initial and best is None:
-        _search_by_default(eq, scaling, wording)
-    elif (best := diagnose.require_solution(eq, best, start is not None, wording)) is None:
-        raise diagnose.not_reached(scaling.to_user(X), monitor.iterations, wording)
-    elif options.refine is False and best.X is not X:
-        best = unrefined(eq, X, best, scaling)
+        except OutOfIterations as stop:
+            _blame_options(eq, stop.X, options, monitor, wording, exhausted=True)
+        outcome = assess(eq, last, start, options.refine, monitor.scaling)
+        if best is None or (outcome and outcome.error < best.error):
+            best, X = outcome, last
+        if best and best.is_settled:
+            break
+    if best is None and options.only_initial:
+        _blame_options(eq, X, options, monitor, wording)
+    best = diagnose.require_solution(eq, best, stabilized or options.only_initial, wording)
     if best is None:
-        raise diagnose.not_reached(scaling.to_user(X), monitor.iterations)
-    return best
+        raise diagnose.not_reached(monitor.scaling.to_user(X), monitor.iterations, wording)
+    return _as_iterated(eq, X, best, monitor) if options.refine is False else best
 
 
-def _starts(eq: Equation, options: Options, only_initial: bool) -> Iterator[Start | None]:
-    """The starts, cheapest first. The last is None if no stabilizing gain is found."""
-    yield from cheap_starts(eq, options)
-    if not only_initial:
-        yield upper_start(eq)
+def _as_iterated(eq: Equation, X: Array, refined: Outcome, monitor: Monitor) -> Outcome:
+    """For ``refine=False``: the last iterate, with the refined solution only as its yardstick."""
+    outcome = refined if refined.X is X else unrefined(eq, X, refined, monitor.scaling)
+    if outcome is None:
+        raise diagnose.not_reached(monitor.scaling.to_user(X), monitor.iterations)
+    return outcome
 
 
-def _search_by_default(eq: Equation, scaling: Scaling, wording: Wording) -> None:
-    """Raise if the problem itself, and not the user's choice of options, is what stopped the search."""
-    _search(eq, scaling, _DEFAULTS, Monitor(eq, _DEFAULTS), wording)
+def _blame_options(
+    eq: Equation, X: Array, options: Options, monitor: Monitor, wording: Wording, exhausted: bool = False
+) -> NoReturn:
+    """Raise for a search that the user's options stopped at ``X``, unless the problem itself is at fault."""
+    retry = Monitor(eq, _DEFAULTS)
+    retry.scaling, X = monitor.scaling, monitor.scaling.to_user(X)
+    _search(eq, _DEFAULTS, retry, wording)
+    if exhausted:
+        raise diagnose.out_of_iterations(X, monitor.iterations, options.method) from None
+    raise diagnose.not_reached(X, monitor.iterations)

@@ -11,7 +11,7 @@ import math
 from collections.abc import Iterator
 
 from .._errors import Breakdown
-from .._linalg import (
+from .._numerics.linalg import (
     EPS,
     Array,
     cholesky,
@@ -22,15 +22,30 @@ from .._linalg import (
     ratio,
     to_single,
 )
-from .._precise import Wide
-from .._stein import sum_series, sum_wide_series
+from .._numerics.precise import Wide
+from .._numerics.series import sum_series, sum_wide_series
 from .equation import Equation, Point, evaluate
 from .estimate import TAIL, Outcome, quick_outcome
 from .iterate import Start
 from .scaling import Scaling
 
 NOT_CONVEX = "R_X is not positive definite"
+# At a double root each step only halves the error. Near any root, _PATIENCE steps without progress are
+# rounding.
 _MAX_STEPS, _PATIENCE = 100, 4
+# With a larger error than this, an iterate is too far from the solution for its steps to have to shrink.
+_FAR = 1e-3
+# The gain may be this many times less accurate than X.
+_GAIN_SLACK = 100
+# The shares of the way back to the start that are tried. The first is a double root's rounding level.
+_RETREATS = (1e-7, 1e-5, 1e-3)
+# A residual below this that no longer shrinks is rounding, and one above _ROUGH is no start for Newton's
+# method.
+_STALLED, _ROUGH = 1e-12, 0.1
+# The most that one correction in single precision can gain.
+_SINGLE_GAIN = 1e-7
+# The gain is refined to nearly the extended precision. If it stops short of the second, R_X is singular.
+_GAIN_GOAL, _GAIN_NEEDED = 1e-24, 1e-9
 # The most steps after single precision, and the relative residual at which they end.
 _MAX_POLISH, _POLISHED = 7, 2e-14
 # By the value of `refine`. With False the refined solution is only a yardstick for the iterate.
@@ -67,16 +82,16 @@ def _polish(eq: Equation, X: Array) -> tuple[Array, Point, int]:
     for count in range(_MAX_POLISH):
         point = evaluate(eq, X)
         residual = ratio(norm(point.residual), norm(X))
-        if residual <= _POLISHED or 0.03 * previous < residual < 1e-12:
+        if residual <= _POLISHED or 0.03 * previous < residual < _STALLED:
             return X, point, count
-        if point.factor is None or not residual < min(0.1, 0.3 * previous):
+        if point.factor is None or not residual < min(_ROUGH, 0.3 * previous):
             break
         T, size = to_single(point.T), norm(point.residual)
         W = to_single(point.residual * (1 / size))
         del point
         # Aim to finish in this step if single precision can, and otherwise to get halfway.
         needed = _POLISHED / residual
-        tail = min(TAIL, needed if needed > 1e-7 else max(needed**0.5, 10 * residual))
+        tail = min(TAIL, needed if needed > _SINGLE_GAIN else max(needed**0.5, 10 * residual))
         correction = sum_series(T, W, tail, rough=True).X.astype(X.dtype)
         correction *= size
         X += correction
@@ -88,7 +103,7 @@ def _way_back(X: Array, Y: Wide | None) -> Iterator[Wide]:
     """Near a double root, an iterate can end just below the solution, where the loop is unstable."""
     yield Wide.of(X)
     if Y is not None:
-        yield from (Wide.of(X + share * (Y.high - X)) for share in (1e-7, 1e-5, 1e-3))
+        yield from (Wide.of(X + share * (Y.high - X)) for share in _RETREATS)
         yield Y
 
 
@@ -119,11 +134,10 @@ def _newton(eq: Equation, X: Wide, goal: float, scaling: Scaling) -> Outcome | N
         drift = cholesky_solve(factor, (Wide.of(eq.B).adjoint() @ D.conj() @ T).high)
         # A marginal loop's gain may be tending to zero, halving with each step.
         least_gain = typical_gain * (1.0 if outcome.is_slow else EPS)
-        score = max(error, ratio(norm(drift), norm(F) + least_gain) / 100)
+        score = max(error, ratio(norm(drift), norm(F) + least_gain) / _GAIN_SLACK)
         if score <= goal:
             return outcome
-        # Far from the solution, Newton's steps need not shrink; near it, steps that do not are rounding.
-        if best is None or score < best_score or best.error > 1e-3:
+        if best is None or score < best_score or best.error > _FAR:
             best, best_score, idle = outcome, score, 0
         elif (idle := idle + 1) == _PATIENCE:
             break
@@ -148,10 +162,10 @@ def precise_point(eq: Equation, X: Wide) -> tuple[Array, Wide, Wide, Array]:
     for _ in range(40):
         correction = cholesky_solve(factor, (P - R @ F).high)
         F, size = F + Wide.of(correction), norm(correction)
-        if size <= 1e-24 * norm(F.high) or not size < 0.9 * previous:
+        if size <= _GAIN_GOAL * norm(F.high) or not size < 0.9 * previous:
             break
         previous = size
-    if not size <= 1e-9 * norm(F.high):
+    if not size <= _GAIN_NEEDED * norm(F.high):
         raise Breakdown(NOT_CONVEX)
     # Ric(X) = H + A' ~X A - P' F - F' (P - R F), which is stationary in F.
     residual = Wide.of(eq.H) - X + A.adjoint() @ (conj_X @ A) - P.adjoint() @ F

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._linalg import Array, norm, power_of_two, ratio, state_units
+from .._numerics.balancing import state_units
+from .._numerics.linalg import Array, norm, power_of_two, ratio
 from .equation import Equation
 
 # Units that differ by less than this do no harm, and are left alone.
 _SPREAD = 32.0
+# A common factor within this leaves squares inside the range of single precision.
 _RANGE = 2.0**40
 
 

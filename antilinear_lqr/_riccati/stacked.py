@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._linalg import EPS, Array
+from .._numerics.linalg import EPS, Array
 from .equation import Equation
 from .estimate import TAIL, is_trusted
 
@@ -108,7 +108,7 @@ def _double(half: tuple[Array, Array, Array], Y: Array) -> Array:
 
 
 def _sum_series(T: Array, W: Array) -> tuple[Array, Array]:
-    """The norm and amplification of `_stein.sum_series`; infinite where the loop is not seen to decay."""
+    """The norm and amplification of `sum_series`; infinite where the loop is not seen to decay."""
     n, count = len(T), T.shape[-1]
     norms, amplification, members = np.full(count, np.inf), np.full(count, np.inf), np.arange(count)
     X, power, energy = W + _mul(_adjoint(T), _mul(W.conj(), T)), _mul(T.conj(), T), n + _norm(T) ** 2

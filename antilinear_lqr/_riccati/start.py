@@ -9,19 +9,28 @@ import numpy as np
 import scipy.linalg
 
 from .._errors import Breakdown
-from .._linalg import Array, identity, mul, norm, power_of_two, solve
-from .._modes import ON_CIRCLE, uncontrollable_mode
-from .._precise import Wide
-from .._stein import sum_wide_series
+from .._numerics.linalg import Array, identity, mul, norm, power_of_two, solve
+from .._numerics.modes import ON_CIRCLE, uncontrollable_mode
+from .._numerics.precise import Wide
+from .._numerics.series import sum_wide_series
 from .equation import Equation, evaluate
 from .iterate import Start, iterate
 from .options import Options
 
 # From this size on, single precision saves more time than the corrections after it cost.
 _SINGLE_FROM = 64
+# The square-root iteration gives up after this many steps, or when its factor has no digits left to spare.
+_ROOT_STEPS, _ROOT_SIZE = 256, 1e15
 
 
-def cheap_starts(eq: Equation, options: Options) -> Iterator[Start]:
+def starts(eq: Equation, options: Options) -> Iterator[Start]:
+    """The starts to try, cheapest first."""
+    yield from _cheap_starts(eq, options)
+    if not options.only_initial and (start := _upper_start(eq)):
+        yield start
+
+
+def _cheap_starts(eq: Equation, options: Options) -> Iterator[Start]:
     """Starts that cost nothing, but lead to the maximal solution only if the weights see every unstable mode.
 
     ``H`` is the plain iteration's first step from zero. Starting there and not at zero keeps ``G``
@@ -37,7 +46,7 @@ def cheap_starts(eq: Equation, options: Options) -> Iterator[Start]:
         yield Start(eq.H)
 
 
-def upper_start(eq: Equation) -> Start | None:
+def _upper_start(eq: Equation) -> Start | None:
     """A start in the paper's set S>=, from which the iterates fall to the maximal solution if there is one.
 
     It is the cost matrix of a stabilizing gain, found with unit weights. None if no such gain is found.
@@ -47,7 +56,7 @@ def upper_start(eq: Equation) -> Start | None:
     for F in _candidate_gains(Equation(eq.A, eq.B / units, identity(n, eq.A), identity(m, eq.A))):
         with contextlib.suppress(Breakdown):
             Y = _cost_of(eq, Wide.of(F / units[:, None]))
-            return Start(Y.high, Y)
+            return Start(Y.high, Y, stabilizing=True)
     return None
 
 
@@ -68,10 +77,10 @@ def _candidate_gains(unit: Equation) -> Iterator[Array]:
     # square root Z, with X = Z' Z, is slower but needs only half the digits.
     n, m = unit.B.shape
     Z, step, eye = unit.H, np.hstack([unit.B, unit.A]), identity(n + m, unit.A)
-    for count in range(1, 257):
+    for count in range(1, _ROOT_STEPS + 1):
         triangle = scipy.linalg.qr(np.vstack([mul(Z.conj(), step), eye]), mode="r", check_finite=False)[0]
         Z = triangle[m : m + n, m:]
-        if not norm(Z) < 1e15:
+        if not norm(Z) < _ROOT_SIZE:
             return
-        if count >= 16 and count.bit_count() == 1:
+        if count >= 16 and count.bit_count() == 1:  # each trial costs a series, so space them out
             yield solve(triangle[:m, :m], triangle[:m, m:])

@@ -1,0 +1,265 @@
+"""The linear-quadratic regulator for an antilinear plant."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, overload
+
+import numpy as np
+
+from .._arguments import Numbers, as_cost, as_vectors
+from .._equations.options import Method, check_options
+from .._equations.progress import History, Step
+from .._evidence.verification import Report, verify
+from .._interop import Axes, StateSpace
+from .._models.plant import AntilinearSystem, Plant, as_plant, refuse_statespace
+from .._numerics.linalg import Array, quadratic, under_feedback
+from .._numerics.modes import poles
+from .._numerics.real_form import paired, to_stacked
+from .._riccati.equation import Equation, exact_residual
+from .._riccati.pipeline import solve
+from .._simulation.controller import Feedback
+from .._simulation.export import export
+from .._simulation.law import Law
+
+
+def regulator_equation(A: Array, B: Array, Q: Array, R: Array, N: Array | None) -> Equation:
+    """The paper's equation belongs to the conjugated plant. Its gain is our ``K``, the conjugate of ``F``."""
+    return Equation.of(A.conj(), B.conj(), Q, R, N)
+
+
+def optimal_cost(X: Array, x0: Numbers) -> Any:
+    cost = quadratic(as_vectors("x0", x0, len(X)), X)
+    return float(cost) if cost.ndim == 0 else cost
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design(Feedback):
+    """The result of `lqr`. It unpacks as ``F, X, E``.
+
+    Attributes
+    ----------
+    plant, Q, R, N
+        The problem, with the weights as full matrices.
+    F : (m, n) ndarray
+        The gain: ``u = -conj(F) x``, and the closed loop is ``x[k+1] = (A - B F) conj(x[k])``.
+    X : (n, n) ndarray
+        The maximal solution. The least cost from ``x0`` is ``x0^H X x0``.
+    error_estimate : float
+        An estimate of the relative error of ``X``, in the Frobenius norm.
+    history : History
+    refinements : int
+        The number of extended-precision corrections that followed the iterations.
+    """
+
+    plant: AntilinearSystem
+    Q: Array
+    R: Array
+    N: Array | None
+    F: Array
+    X: Array
+    error_estimate: float
+    history: History
+    refinements: int
+
+    def __iter__(self) -> Iterator[Array]:
+        return iter((self.F, self.X, self.E))
+
+    def __len__(self) -> int:
+        return 3
+
+    def __getitem__(self, index: int | slice) -> Any:
+        names = ("F", "X", "E")[index]
+        return (
+            getattr(self, names) if isinstance(names, str) else tuple(getattr(self, name) for name in names)
+        )
+
+    def __repr__(self) -> str:
+        sizes = f"states={self.plant.nstates}, inputs={self.plant.ninputs}"
+        return f"<Design: {sizes}, iterations={self.iterations}, error_estimate={self.error_estimate:.0e}>"
+
+    @property
+    def K(self) -> Array:
+        """``conj(F)``, so that ``u = -K x``."""
+        return np.conjugate(self.F)
+
+    @property
+    def K_real(self) -> Array:
+        """The real form of ``K``: the gain that ``control.dlqr`` gives on the real form of the problem."""
+        return to_stacked(paired(self.K))
+
+    @property
+    def iterations(self) -> int:
+        return len(self.history)
+
+    @cached_property
+    def closed_loop(self) -> AntilinearSystem:
+        """The plant under feedback, with ``A - B F`` as its ``A``. Its input adds to the feedback."""
+        plant = self.plant
+        return AntilinearSystem(
+            under_feedback(plant.A, plant.B, self.F),
+            plant.B,
+            None if plant.C is None or plant.D is None else under_feedback(plant.C, plant.D, self.F),
+            plant.D,
+            dt=plant.dt,
+            states=plant.state_labels,
+            inputs=plant.input_labels,
+            outputs=plant.output_labels,
+        )
+
+    @cached_property
+    def E(self) -> Array:
+        """The 2n poles of the closed loop, computed on first use."""
+        return poles(under_feedback(self.plant.A, self.plant.B, self.F))
+
+    @cached_property
+    def residual(self) -> float:
+        """The normalized residual (NRes) of ``X``, computed on first use."""
+        return exact_residual(regulator_equation(self.plant.A, self.plant.B, self.Q, self.R, self.N), self.X)
+
+    def cost(self, x0: Numbers) -> Any:
+        """The least cost ``x0^H X x0``; an array if ``x0`` has several columns."""
+        return optimal_cost(self.X, x0)
+
+    def verify(self, x0: Numbers | None = None, *, rtol: float = 1e-6) -> Report:
+        """Check this design by simulation; see `verify`."""
+        return verify(self.plant, self.F, self.X, self.Q, self.R, self.N, x0=x0, rtol=rtol)
+
+    def controller(self, *, name: str | None = None, reference: bool = False) -> StateSpace:
+        """The feedback ``u = -K x`` as a python-control system, minus sign included.
+
+        Its signals are named so that ``control.interconnect`` wires it to ``plant.to_statespace()``, or,
+        if the plant has a ``C``, to ``plant.to_statespace(full_state=True)``.
+        ``reference`` adds inputs such as ``y_ref_re[0]`` for the output that is wanted.
+        """
+        return export(self._law(), name, reference, applied_input=False)
+
+    def _law(self) -> Law:
+        return Law.of_gain(self.plant, paired(self.K))
+
+    def _predicts_cost(self, plant: Plant) -> bool:
+        return all(map(np.array_equal, self.plant._paired[:2], plant._paired[:2]))
+
+    def plot_poles(self, ax: Axes | None = None) -> Axes:
+        """Draw the open- and closed-loop poles and the unit circle. Returns the axes."""
+        from .._interop.plots import plot_poles
+
+        return plot_poles(self.plant.poles(), self.E, ax)
+
+
+@overload
+def lqr(
+    plant: AntilinearSystem,
+    Q: Numbers,
+    R: Numbers,
+    N: Numbers | None = None,
+    *,
+    method: Method = "afpi",
+    order: int = 2,
+    refine: bool | None = None,
+    callback: Callable[[Step], object] | None = None,
+) -> Design: ...
+
+
+@overload
+def lqr(
+    A: Numbers,
+    B: Numbers,
+    Q: Numbers,
+    R: Numbers,
+    N: Numbers | None = None,
+    *,
+    method: Method = "afpi",
+    order: int = 2,
+    refine: bool | None = None,
+    callback: Callable[[Step], object] | None = None,
+) -> Design: ...
+
+
+def lqr(
+    *problem: Any,
+    method: Method = "afpi",
+    order: int = 2,
+    refine: bool | None = None,
+    callback: Callable[[Step], object] | None = None,
+    **named: Any,
+) -> Design:
+    """Design the optimal feedback: ``lqr(plant, Q, R, N=None)`` or ``lqr(A, B, Q, R, N=None)``.
+
+    For ``x[k+1] = A conj(x[k]) + B conj(u[k])``, the control ``u = -conj(F) x`` minimizes the sum of
+    ``x^H Q x + u^H R u + 2 Re(x^H N u)`` among the controls that bring the state to zero.
+
+    Parameters
+    ----------
+    plant : AntilinearSystem
+        Or its matrices ``A`` and ``B``.
+    Q, R : array_like
+        Hermitian weights. A scalar is that multiple of the identity, and a vector the diagonal. They
+        may be singular or indefinite, so long as the cost has a minimum.
+    N : (n, m) array_like, optional
+        The cross weight.
+    method, order, refine, callback
+        As for `solve_cdare`.
+
+    Raises
+    ------
+    NotStabilizableError
+        If the inputs cannot reach a mode that is not stable.
+    NoSolutionError
+        If the cost has no unique minimum.
+    ConvergenceError
+        If the solution could not be reached.
+
+    Warns
+    -----
+    MarginalStabilityWarning
+        If the optimal closed loop has a pole on the unit circle.
+    AccuracyWarning
+        If the estimated error of ``X`` is above 1e-8.
+
+    Notes
+    -----
+    ``X`` is the maximal solution of the conjugate Riccati equation for ``(conj(A), conj(B), Q, R)``, and
+    ``F = (conj(R) + B^H X B)^-1 (B^H X A + N^T)``.
+
+    Examples
+    --------
+    >>> design = lqr([[1, 1j], [0, 1 + 1j]], [0, 1], [[2, 1j], [-1j, 1]], 1)
+    >>> round(design.cost([1, 1j]), 10)
+    23.0174970866
+    """
+    options = check_options(method, order, refine, callback)
+    plant, Q, R, N = _bind(problem, named)
+    Q, R, N = as_cost(Q, R, N, *plant.B.shape)
+    result = solve(regulator_equation(plant.A, plant.B, Q, R, N), options)
+    return Design(
+        plant,
+        Q,
+        R,
+        N,
+        result.F.conj(),
+        result.X,
+        result.error_estimate,
+        History(*result.history),
+        result.refinements,
+    )
+
+
+def _bind(problem: tuple[Any, ...], named: dict[str, Any]) -> tuple[AntilinearSystem, Any, Any, Any]:
+    """Match the arguments to one of `lqr`'s two forms, and return the plant, Q, R and N."""
+    first = problem[0] if problem else named.get("plant")
+    refuse_statespace("plant", first)
+    has_plant = isinstance(first, AntilinearSystem) or "plant" in named
+    names = ("plant", "Q", "R", "N") if has_plant else ("A", "B", "Q", "R", "N")
+    given = dict(zip(names, problem, strict=False)) | named
+    faults = [f"an unexpected or repeated {key}" for key in named if key not in names[len(problem) :]]
+    faults += [f"no {key}" for key in names[:-1] if key not in given]
+    if faults or len(problem) > len(names):
+        raise TypeError(
+            "lqr takes (plant, Q, R, N=None) with an AntilinearSystem, or (A, B, Q, R, N=None); "
+            f"got {' and '.join(faults) or f'{len(problem)} positional arguments'}."
+        )
+    plant = as_plant(first) if has_plant else AntilinearSystem(given["A"], given["B"])
+    return plant, given["Q"], given["R"], given.get("N")

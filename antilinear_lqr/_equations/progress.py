@@ -1,0 +1,51 @@
+"""The records of the solver's progress that users see."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .._interop import Axes
+from .._numerics.linalg import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """What a callback receives after each iteration.
+
+    Attributes
+    ----------
+    iteration : int
+        Counted from 1.
+    X : ndarray
+        A copy of the iterate.
+    residual : float
+        An upper bound on its normalized residual (NRes), and close to it.
+    change : float
+        Its relative distance from the iterate before.
+    """
+
+    iteration: int
+    X: Array
+    residual: float
+    change: float
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The `Step.change` and `Step.residual` of every iteration.
+
+    A residual costs a third of an iteration, so `lqr` measures them only for a callback and
+    otherwise leaves ``residuals`` None. `solve_cdare` always measures them.
+    """
+
+    changes: Array
+    residuals: Array | None
+
+    def __len__(self) -> int:
+        return len(self.changes)
+
+    def plot(self, ax: Axes | None = None, *, label: str | None = None) -> Axes:
+        """Draw the residuals, or else the changes, on a log scale. Returns the axes."""
+        from .._interop.plots import plot_history
+
+        return plot_history(self.changes, self.residuals, ax, label)

@@ -1,0 +1,1 @@
+"""Checks of a design that use nothing of the Riccati solver."""

@@ -1,0 +1,1 @@
+"""Plants, their signal names and their analysis."""

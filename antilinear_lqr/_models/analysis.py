@@ -1,0 +1,81 @@
+"""Poles, structural tests and Gramians."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._equations.stein import solve_conjugate_stein
+from .._interop import Axes
+from .._numerics.linalg import Array
+from .._numerics.modes import ON_CIRCLE, poles, spectral_radius, uncontrollable_mode
+
+
+class Analysis:
+    """The methods of a plant that analyse it."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def _working(self) -> tuple[Array, Array, Array | None, Array | None]: ...
+
+    def poles(self) -> Array:
+        """The 2n poles ``+-sqrt(eig(conj(A) A))``. The eigenvalues of ``A`` itself say nothing."""
+        return poles(self._working[0])
+
+    def spectral_radius(self) -> float:
+        """The largest modulus of a pole: the factor by which the free response shrinks each step."""
+        return spectral_radius(self._working[0])
+
+    def is_stable(self) -> bool:
+        """Whether every pole is inside the unit circle by more than rounding (1e-13)."""
+        return self.spectral_radius() < 1 - ON_CIRCLE
+
+    def is_controllable(self) -> bool:
+        """Whether the inputs can steer the state anywhere. A coupling at rounding level counts as none."""
+        return self._reaches(0.0)
+
+    def is_stabilizable(self) -> bool:
+        """Whether the inputs reach every mode that is not stable."""
+        return self._reaches(1 - ON_CIRCLE)
+
+    def is_observable(self) -> bool:
+        """Whether the outputs determine the state."""
+        return self._shows(0.0)
+
+    def is_detectable(self) -> bool:
+        """Whether the outputs show every mode that is not stable."""
+        return self._shows(1 - ON_CIRCLE)
+
+    def _reaches(self, radius: float) -> bool:
+        A, B, _, _ = self._working
+        return uncontrollable_mode(A, B, radius) is None
+
+    def _shows(self, radius: float) -> bool:
+        A, _, C, _ = self._working
+        return C is None or uncontrollable_mode(A.T, C.T, radius) is None
+
+    def controllability_gramian(self) -> Array:
+        """``W = A conj(W) A^H + B B^H``. The least input energy that reaches ``x`` is ``x^H W^-1 x``."""
+        A, B, _, _ = self._working
+        return self._gramian(A.conj().T, B.conj().T)
+
+    def observability_gramian(self) -> Array:
+        """The ``W`` for which the output energy of the free response from ``x0`` is ``x0^H W x0``."""
+        A, _, C, _ = self._working
+        return self._gramian(A.conj(), np.eye(len(A)) if C is None else C.conj())
+
+    def _gramian(self, A: Array, C: Array) -> Array:
+        if not self.is_stable():
+            raise ValueError(
+                f"A Gramian needs a stable plant; this one has spectral radius {self.spectral_radius():.6g}."
+            )
+        W = C.conj().T @ C
+        return solve_conjugate_stein(A, (W + W.conj().T) / 2)
+
+    def plot_poles(self, ax: Axes | None = None) -> Axes:
+        """Draw the poles and the unit circle. Returns the axes."""
+        from .._interop.plots import plot_poles
+
+        return plot_poles(self.poles(), None, ax)

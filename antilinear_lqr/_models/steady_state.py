@@ -1,0 +1,94 @@
+"""The constant state and input that hold an output."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from .._errors import DOUBTFUL, AccuracyWarning, warn
+from .._numerics.balancing import path_units
+from .._numerics.least_norm import Solved, least_norm
+from .._numerics.linalg import EPS, Array, norm
+from .._numerics.precise import Wide
+
+# An output counts as held if it is missed by no more than this share: it may itself come from a simulation.
+_HELD = 1e-10
+
+
+class SetPoints:
+    """For a plant's paired real matrices. Signals are paired too, along their last axis."""
+
+    def __init__(self, A: Array, B: Array, C: Array, D: Array) -> None:
+        self._n, self._p = len(A), len(C)
+        M = np.block([[A, B], [C, D]])
+        eye = np.zeros_like(M)
+        eye[: len(A), : len(A)] = np.eye(len(A))
+        with np.errstate(all="ignore"):
+            self._equations = Wide.of(M) - Wide.of(eye)
+            x = path_units(self._equations.high[: len(A), : len(A)], np.abs(B).max(axis=1, initial=0))[0]
+        self._units = np.pad(x, (0, len(C))), np.pad(x, (0, B.shape[1]))
+
+    def _solved(self, y: Array) -> Solved:
+        with np.errstate(all="ignore"):
+            return least_norm(self._equations, np.pad(y.T, ((self._n, 0), (0, 0))), *self._units)
+
+    def precisely(self, name: str, y: Array) -> tuple[Array, Array]:
+        """The state and input for each row of ``y``, each solved for by itself."""
+        return self._checked(name, *(M.T for M in self._solved(y)))
+
+    @cached_property
+    def _maps(self) -> Solved:
+        return self._solved(np.eye(self._p))
+
+    @cached_property
+    def _holds_all(self) -> bool:
+        """Whether every output can be held, and so accurately that none needs a check."""
+        z, miss, wanted, error = self._maps
+        if not np.isfinite(z).all() or (np.abs(miss).max(axis=0) > EPS * np.abs(wanted).max(axis=0)).any():
+            return False
+        return bool(norm(error) + EPS * norm(z) < DOUBTFUL * scipy.linalg.svdvals(z)[-1])
+
+    def solve(self, name: str, y: Array) -> tuple[Array, Array]:
+        """The same from one matrix, which is fast enough to do at every sample."""
+        maps = self._maps
+        z = y.dot(maps.z.T)
+        if self._holds_all:
+            return z[..., : self._n], z[..., self._n :]
+        error = np.abs(y).dot(maps.error.T + EPS * np.abs(maps.z.T))
+        return self._checked(name, z, y.dot(maps.miss.T), y.dot(maps.wanted.T), error)
+
+    def nearest(self, name: str) -> tuple[Array, Array]:
+        """The matrices of `solve`, for use where no output can be refused."""
+        if not self._holds_all:
+            warn(
+                f"The plant cannot hold every {name}, or only barely. Those it cannot are replaced by the "
+                "nearest that it can; equilibrium tells which they are.",
+                AccuracyWarning,
+            )
+        return self._maps.z[: self._n], self._maps.z[self._n :]
+
+    def _checked(self, name: str, z: Array, miss: Array, wanted: Array, error: Array) -> tuple[Array, Array]:
+        if not np.isfinite(z).all():
+            raise ValueError(f"The state and input that hold {name} overflow; scale it down.")
+        missed, lost = _worst_share(miss, wanted), _worst_share(error, z)
+        if missed > _HELD:
+            raise ValueError(
+                f"{name} cannot be held by any constant input (the nearest equilibrium misses by "
+                f"{missed:.1e} of it): the plant has fewer independent inputs than outputs, or "
+                "a zero at z = 1. Choose fewer outputs with C, or add an input."
+            )
+        if lost > DOUBTFUL:
+            warn(
+                f"{name} can barely be held: the plant nearly has a zero at z = 1, and the state and input "
+                f"have an estimated relative error of {lost:.0e}. Choose other outputs with C, or add an "
+                "input.",
+                AccuracyWarning,
+            )
+        return z[..., : self._n], z[..., self._n :]
+
+
+def _worst_share(part: Array, whole: Array) -> float:
+    with np.errstate(all="ignore"):
+        return float(np.nan_to_num(np.abs(part).max(axis=-1) / np.abs(whole).max(axis=-1)).max())

@@ -1,0 +1,1 @@
+"""Kernels on arrays. They check no arguments and know no plant."""

@@ -1,0 +1,51 @@
+"""Maps between complex vectors, as real matrices of twice the size.
+
+Users and python-control see the *stacked* order ``[Re x; Im x]``. Inside the library, the *paired* order
+``[Re x0, Im x0, Re x1, ...]`` serves better: it is how NumPy stores a complex vector, and joining signals
+joins their matrices block by block. Every function here takes leading axes.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .linalg import Array
+
+
+def paired(M: Array, antilinear: bool = False) -> Array:
+    """The paired real matrix of ``x -> M x``, or of ``x -> M ~x``."""
+    real = np.empty((*M.shape[:-2], 2 * M.shape[-2], 2 * M.shape[-1]))
+    real[..., 0::2, 0::2], real[..., 1::2, 0::2] = M.real, M.imag
+    real[..., 0::2, 1::2], real[..., 1::2, 1::2] = (M.imag, -M.real) if antilinear else (-M.imag, M.real)
+    return real
+
+
+def parts(real: Array) -> tuple[Array, Array]:
+    """The ``M1`` and ``M2`` for which the paired matrix is the map ``x -> M1 x + M2 ~x``."""
+    images = real[..., 0::2, :] + 1j * real[..., 1::2, :]
+    plus, minus = images[..., 0::2], -1j * images[..., 1::2]
+    with np.errstate(under="ignore"):
+        gap = minus / 2 - plus / 2
+        return np.where(plus == -minus, 0, plus + gap), np.where(plus == -minus, plus, 0 - gap)
+
+
+def to_stacked(real: Array) -> Array:
+    return _reorder(real, (-1, 2))
+
+
+def from_stacked(real: Array) -> Array:
+    return _reorder(real, (2, -1))
+
+
+def _reorder(real: Array, shape: tuple[int, int]) -> Array:
+    rows, columns = (np.arange(size).reshape(shape).T.ravel() for size in real.shape[-2:])
+    return real.take(rows, -2).take(columns, -1)
+
+
+def as_pairs(signal: Array) -> Array:
+    """The signal with each entry of its last axis as two real ones; a view where that is possible."""
+    return np.ascontiguousarray(signal, complex).view(float)
+
+
+def from_pairs(pairs: Array) -> Array:
+    return np.ascontiguousarray(pairs).view(complex)

@@ -1,0 +1,1 @@
+"""The feedback law, the controller that steps it, the run and its record."""

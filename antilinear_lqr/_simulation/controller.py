@@ -1,0 +1,158 @@
+"""A design that is stepped one sample at a time."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arguments import Numbers, as_numbers, as_vector, describe
+from .._models.plant import Plant
+from .._numerics.linalg import Array, norm
+from .law import Law, Port, resolve
+
+# The order of the signals in a controller's work vector.
+_PORTS: tuple[Port, ...] = ("memory", "state", "output", "reference", "applied", "excess")
+
+
+class Feedback:
+    """A result that is a controller."""
+
+    def _law(self) -> Law:
+        raise NotImplementedError
+
+    def _predicts_cost(self, plant: Plant) -> bool:
+        """Whether an undisturbed run on ``plant`` pays, in the end, the cost that this result states."""
+        return False
+
+
+class _Rule(NamedTuple):
+    """A law as matrices on the work vector."""
+
+    command: Array
+    update: Array
+    through: Array | None
+
+    @classmethod
+    def of(cls, law: Law) -> _Rule:
+        return cls(*law.matrices(*_PORTS), law.command.get("applied"))
+
+
+class Controller:
+    """Run a design one sample at a time, in your own simulator or on a test rig.
+
+    Parameters
+    ----------
+    design
+        The result of `lqr`, `lqg` or `finite_horizon_lqr`.
+    limit : float or (m,) array_like, optional
+        The largest ``|u[i]|``. A larger input is cut down and keeps its phase, and the estimator is told
+        the input that was applied.
+
+    Examples
+    --------
+    >>> controller = Controller(lqr(2j, 1, 0, 1), limit=1)
+    >>> controller.step(state=4).round(12) + 0
+    array([0.+1.j])
+    """
+
+    def __init__(self, design: Feedback, *, limit: Numbers | None = None) -> None:
+        if not isinstance(design, Feedback):
+            raise TypeError(f"design must be the result of {DESIGNERS}; got {describe(design)}.")
+        self._design, self._law = design, design._law()
+        sizes = self._law.sizes
+        self._limit = None if limit is None else _as_limit(limit, sizes["applied"])
+        ends = list(itertools.accumulate(sizes[port] for port in _PORTS))
+        self._slots = {port: slice(end - sizes[port], end) for port, end in zip(_PORTS, ends, strict=True)}
+        self._size = ends[-1]
+        self._rule, self._rule_from_state = _Rule.of(self._law), _Rule.of(self._law.from_state())
+        self._memory, self._count = np.zeros(sizes["memory"], complex), 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        built = ("_law", "_slots", "_size", "_rule", "_rule_from_state")
+        return {key: value for key, value in vars(self).items() if key not in built}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Controller.__init__(self, state["_design"], limit=state["_limit"])
+        vars(self).update(state)
+
+    def __repr__(self) -> str:
+        limit = "" if self._limit is None else f", limit={self._limit}"
+        return f"<Controller of {self._design!r}{limit}, at step {self._count}>"
+
+    @property
+    def memory(self) -> Array:
+        """A copy of the controller's own state. Assign to it to start from an estimate, or to hand over."""
+        return self._memory.copy()
+
+    @memory.setter
+    def memory(self, value: Numbers) -> None:
+        if len(self._memory) or np.size(as_numbers("memory", value)):
+            self._memory = as_vector("memory", value, len(self._memory)).astype(complex)
+
+    def reset(self) -> None:
+        """Go back to step 0, with the memory at zero."""
+        self._memory, self._count = np.zeros_like(self._memory), 0
+
+    def step(
+        self, state: Numbers | None = None, output: Numbers | None = None, reference: Numbers | None = None
+    ) -> Array:
+        """Take this sample's measurements, and return its input ``u`` as a complex vector.
+
+        Parameters
+        ----------
+        state : (n,) array_like
+            Needed by a design with no estimator. If the plant has no ``C``, ``output`` may stand for it.
+        output : (p,) array_like
+            Needed by a design with an estimator.
+        reference : (p,) array_like, optional
+            The output that is wanted; zero by default.
+
+        A call that raises leaves the controller as it was.
+        """
+        law, slots = self._law, self._slots
+        if state is None and law.plant.C is None:
+            state = output
+        if (state if law.reads("state") else output) is None:
+            needed, what = ("state", "x") if law.reads("state") else ("output", "y")
+            raise ValueError(f"{needed} is needed: this controller measures it. Call step({needed}={what}).")
+        work = np.zeros(self._size, complex)
+        work[slots["memory"]] = self._memory
+        given: dict[Port, Any] = {"state": state, "output": output, "reference": reference}
+        for port, value in given.items():
+            if value is not None:
+                work[slots[port]] = as_vector(port, value, slots[port].stop - slots[port].start)
+        command, update, through = self._rule_from_state if output is None else self._rule
+        gain, pairs = law.gain, work.view(float)
+        if gain is not None and gain.ndim == 3:
+            if self._count >= len(gain):
+                raise ValueError(f"The plan's horizon of {len(gain)} steps is used up; call reset().")
+            command, gain = command[self._count], gain[self._count]
+        with np.errstate(all="ignore"):
+            free = command.dot(pairs)
+            if reference is not None and gain is not None:
+                x_ref, u_ref = law.set_points.solve("reference", work[slots["reference"]].view(float))
+                free += u_ref + gain.dot(x_ref)
+            asked, applied = resolve(free, through, self._limit)
+            work[slots["applied"]] = u = applied.view(complex)
+            work[slots["excess"]] = (applied - asked).view(complex)
+            memory = update.dot(pairs)
+        if not math.isfinite(norm(asked) + norm(memory)):
+            raise ValueError("The controller's signals overflow: the loop has diverged.")
+        self._memory, self._count = memory.view(complex), self._count + 1
+        return u
+
+
+DESIGNERS = "lqr, lqg or finite_horizon_lqr"
+
+
+def _as_limit(limit: Numbers, inputs: int) -> Array:
+    values = as_numbers("limit", limit).ravel()
+    if np.iscomplexobj(values) or len(values) not in (1, inputs) or not (values > 0).all():
+        raise ValueError(
+            f"limit must be one positive real number, or one for each of {inputs} inputs; got "
+            f"{describe(limit)}."
+        )
+    return values.astype(float)

@@ -1,0 +1,137 @@
+"""The one description of a feedback law, from which it is simulated, stepped and exported."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from .._models.plant import Plant
+from .._models.steady_state import SetPoints
+from .._numerics.linalg import Array, norm
+from .._numerics.real_form import from_pairs
+
+Port = Literal["memory", "state", "output", "reference", "applied", "excess"]
+Terms = dict[Port, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """A linear controller, as paired real matrices that each multiply one of these signals:
+
+    memory      the controller's own state
+    state       the plant's state
+    output      the plant's output
+    reference   the output that is wanted
+    applied     the input that the actuator gave, after any limit
+    excess      that input less the one that was asked for
+    """
+
+    plant: Plant
+    """The controller's model."""
+    command: Terms
+    """The input asked for is the sum of these terms. The one in the state may have a matrix for each step."""
+    gain: Array | None
+    """The ``K`` of a regulator, which reaches a set point by feedforward. None if it has no use for one."""
+    update: Terms = field(default_factory=dict)
+    """The next memory is the sum of these."""
+    memory_labels: list[str] = field(default_factory=list)
+    estimates: bool = False
+    """Whether the memory starts with an estimate of the state."""
+
+    @classmethod
+    def of_gain(cls, plant: Plant, K: Array) -> Law:
+        """``u = -K x``."""
+        return cls(plant, {"state": -K}, K)
+
+    @property
+    def horizon(self) -> int | None:
+        """The number of steps for which the law is defined, if it varies in time."""
+        return len(self.gain) if self.gain is not None and self.gain.ndim == 3 else None
+
+    @property
+    def sizes(self) -> dict[Port, int]:
+        """The number of complex entries of each signal."""
+        n, m, p = self.plant.nstates, self.plant.ninputs, self.plant.noutputs
+        memory = len(self.memory_labels)
+        return {"memory": memory, "state": n, "output": p, "reference": p, "applied": m, "excess": m}
+
+    def reads(self, port: Port) -> bool:
+        return port in self.command or port in self.update
+
+    def matrices(self, *ports: Port) -> tuple[Array, Array]:
+        """The command and the update, each as one matrix on the given signals joined."""
+        sizes = self.sizes
+
+        def joined(terms: Terms, rows: int) -> Array:
+            blocks = [terms.get(port, np.zeros((2 * rows, 2 * sizes[port]))) for port in ports]
+            steps = max(block.shape[:-2] for block in blocks)
+            return np.concatenate([np.broadcast_to(M, steps + M.shape[-2:]) for M in blocks], axis=-1)
+
+        return joined(self.command, sizes["applied"]), joined(self.update, sizes["memory"])
+
+    def substitute(self, port: Port, value: Terms) -> Law:
+        """The law with one signal replaced by a sum of the others."""
+
+        def replaced(terms: Terms) -> Terms:
+            rest = {key: M for key, M in terms.items() if key != port}
+            if port not in terms:
+                return rest
+            return rest | {key: rest.get(key, 0) + terms[port] @ M for key, M in value.items()}
+
+        return replace(self, command=replaced(self.command), update=replaced(self.update))
+
+    def from_state(self) -> Law:
+        """If the law reads the state, the same with the output taken from its model and not measured."""
+        if not (self.reads("state") and self.reads("output")):
+            return self
+        _, _, C, D = self.plant._paired
+        return self.substitute("output", {"state": C, "applied": D})
+
+    @cached_property
+    def set_points(self) -> SetPoints:
+        return SetPoints(*self.plant._paired)
+
+
+def saturate(u: Array, limit: Array) -> Array:
+    """Cut each complex entry of the paired ``u`` down to its limit, keeping its phase."""
+    u = from_pairs(u)
+    return (u / np.maximum(np.abs(u) / limit, 1.0)).view(float)
+
+
+def resolve(free: Array, through: Array | None, limit: Array | None) -> tuple[Array, Array]:
+    """The input asked for, and the one applied, where ``asked = free + through @ applied``.
+
+    The second term is there only if a controller acts at once on an output that ``D`` ties to the input.
+    """
+    if through is None:
+        return free, free if limit is None else saturate(free, limit)
+    asked = unwind(through) @ free
+    if limit is None or not np.isfinite(asked).all():
+        return asked, asked
+    from scipy.optimize import root
+
+    def miss(asked: Array) -> Array:
+        return free + through @ saturate(asked, limit) - asked
+
+    for guess in (asked, free):
+        asked = root(miss, guess, tol=1e-15).x
+        if norm(miss(asked)) <= 1e-11 * (norm(free) + norm(asked)):
+            return asked, saturate(asked, limit)
+    raise ValueError(_ILL_POSED)
+
+
+def unwind(through: Array) -> Array:
+    """``(I - through)^-1``, which solves an algebraic loop."""
+    eye = np.eye(len(through))
+    if np.abs(1 - np.linalg.eigvals(through)).min() < 1e-12:
+        raise ValueError(_ILL_POSED)
+    return np.linalg.solve(eye - through, eye)
+
+
+_ILL_POSED = (
+    "The loop does not determine the input: the controller acts at once on the output, which depends on the "
+    "input through D. Use a controller that waits a sample, such as lqg(form='predictor')."
+)

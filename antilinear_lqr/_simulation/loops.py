@@ -1,0 +1,208 @@
+"""Closed loops, stepped in the paired real form. Signals have shape (time, run, signal)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from .._arguments import as_vector
+from .._errors import DivergenceWarning, warn
+from .._models.plant import Plant
+from .._numerics.linalg import Array, mul, norm, under_feedback
+from .._numerics.modes import spectral_radius
+from .._numerics.real_form import as_pairs, from_pairs
+from .._numerics.recurrence import propagate
+from .law import Law, Port, Terms, resolve, unwind
+from .signals import Feeds, apply, filled, total
+
+# An unstable loop is reported once the state is this many times what was put into it.
+_DIVERGED = 1e12
+
+
+class Stepper(Protocol):
+    """Anything that is stepped like a `Controller`."""
+
+    def step(self, *, state: Any, output: Any, reference: Any) -> Any: ...
+
+
+class Wiring(NamedTuple):
+    """A plant joined to a law, with ``z`` for the plant's state followed by the law's memory::
+
+    asked = C z + through u + offset,    z[k+1] = A z + B u + windup (u - asked) + forcing
+    """
+
+    A: Array
+    B: Array
+    C: Array
+    through: Array | None
+    windup: Array
+    offset: Array | None = None
+    forcing: Array | None = None
+
+    def linear(self) -> Wiring:
+        """The same loop with no limit, solved for the input."""
+        if self.through is None:
+            return self
+        inverse = unwind(self.through)
+        return self._replace(C=inverse @ self.C, through=None, offset=apply(inverse, self.offset))
+
+
+def wire(plant: Plant, law: Law, feeds: Feeds) -> Wiring:
+    A, B, C, D = plant._paired
+    n, size = len(A), 2 * len(law.memory_labels)
+    known, disturbance, w, v, reference = feeds
+    # What each of the law's signals is: a matrix on the plant's state, one on the input, and the rest.
+    readings: dict[Port, tuple[Array | None, Array | None, Array | None]] = {
+        "state": (None, None, v if plant.C is None else None),
+        "output": (C, D, total(apply(D, disturbance), v)),
+        "reference": (None, None, reference),
+    }
+
+    def read(terms: Terms, rows: int) -> tuple[Array, Array, Array | None]:
+        on_x = terms.get("state", np.zeros((rows, n)))
+        on_u, rest = terms.get("applied", np.zeros((rows, B.shape[1]))), None
+        for port in readings.keys() & terms.keys():
+            from_x, from_u, signal = readings[port]
+            if from_x is not None and from_u is not None:
+                on_x, on_u = on_x + mul(terms[port], from_x), on_u + mul(terms[port], from_u)
+            rest = total(rest, apply(terms[port], signal))
+        on_memory = np.broadcast_to(terms.get("memory", 0.0), (*on_x.shape[:-1], size))
+        return np.concatenate([on_x, on_memory], axis=-1), on_u, rest
+
+    command, through, offset = read(law.command, B.shape[1])
+    update, told, heard = read(law.update, size)
+    forcing = total(_padded(total(apply(B, disturbance), w), 0, size), _padded(heard, n, 0))
+    return Wiring(
+        np.vstack([np.hstack([A, np.zeros((n, size))]), update]),
+        np.vstack([B, told]),
+        command,
+        through if through.any() else None,
+        np.vstack([np.zeros_like(B), law.update.get("excess", np.zeros_like(told))]),
+        total(offset, known),
+        forcing,
+    )
+
+
+def closed_loop(law: Law, plant: Plant) -> Plant:
+    """The loop as a plant whose input is added to the feedback."""
+    A, B, command, through, *_ = wire(plant, law, Feeds())
+    _, _, C, D = plant._paired
+    if through is not None:
+        B, D = B @ unwind(through), D @ unwind(through)
+    C = np.pad(C, ((0, 0), (0, len(A) - C.shape[1])))
+    matrices = under_feedback(A, B, -command), B, under_feedback(C, D, -command), D
+    states = plant.state_labels + law.memory_labels
+    return plant._from_paired(
+        *matrices,
+        dt=plant.dt,
+        states=states if len(set(states)) == len(states) else None,
+        inputs=plant.input_labels,
+        outputs=plant.output_labels,
+    )
+
+
+def _padded(signal: Array | None, before: int, after: int) -> Array | None:
+    return (
+        signal if signal is None or not before + after else np.pad(signal, ((0, 0), (0, 0), (before, after)))
+    )
+
+
+def run_law(loop: Wiring, limit: Array | None, z: Array) -> Array:
+    """Fill in ``z`` from its first sample, and return the inputs."""
+    loop = loop.linear() if limit is None else loop
+    A, B, C, through, windup, offset, forcing = loop
+    shape = (*z.shape[:2], B.shape[1])
+    z[1:] = filled(total(forcing, apply(B, offset) if limit is None else None), z.shape)[:-1]
+    put_in, radius = _largest(z), None
+    if limit is None and C.ndim == 2:
+        T = under_feedback(A, B, -C)
+        propagate(T, z)
+        u, radius = np.array(filled(total(apply(C, z), offset), shape)), lambda: _radius(T)
+    elif limit is None:
+        for k in range(len(z) - 1):
+            z[k + 1] += z[k] @ A.T + (z[k] @ C[k].T) @ B.T
+        u, radius = np.array(filled(total(apply(C, z), offset), shape)), lambda: _mean_radius(A, B, C[:-1])
+    else:
+        u, C = np.array(filled(offset, shape)), np.broadcast_to(C, (len(z), *C.shape[-2:]))
+        for k in range(len(z)):
+            free = u[k] + z[k] @ C[k].T
+            if through is None:
+                asked, u[k] = resolve(free, None, limit)
+            else:
+                asked, u[k] = np.stack([resolve(one, through, limit) for one in free], axis=1)
+            z[k + 1 : k + 2] += z[k] @ A.T + u[k] @ B.T + (u[k] - asked) @ windup.T
+    _report_divergence(z, put_in, radius)
+    return u
+
+
+def run_steppers(plant: Plant, steppers: list[Stepper], feeds: Feeds, x: Array, errors: Any) -> Array:
+    """`run_law` for controllers that can only be called. ``errors`` are the user's NumPy settings."""
+    A, B, C, D = plant._paired
+    samples = x.shape[:2]
+    u, noise = (
+        np.array(filled(feeds.known, (*samples, B.shape[1]))),
+        filled(feeds.measurement_noise, (*samples, len(C))),
+    )
+    x[1:] = filled(total(apply(B, feeds.disturbance), feeds.process_noise), x.shape)[:-1]
+    put_in, immediate = _largest(x), D.any()
+    for run, stepper in enumerate(steppers):
+        for k, now in enumerate(x[:, run]):
+            if not np.isfinite(now).all():
+                x[k:, run], u[k:, run] = np.nan, np.nan
+                break
+            y = from_pairs(C @ now + noise[k, run])
+            state = y.copy() if plant.C is None else from_pairs(now.copy())
+            wanted = (
+                None
+                if feeds.reference is None
+                else from_pairs(filled(feeds.reference, noise.shape)[k, run].copy())
+            )
+            try:
+                with np.errstate(**errors):
+                    answer = stepper.step(state=state, output=None if immediate else y, reference=wanted)
+            except Exception as problem:
+                if immediate:
+                    problem.add_note("simulate passed output=None: with D nonzero, y depends on the input.")
+                raise
+            u[k, run] += as_pairs(as_vector(f"The input from gain.step at step {k}", answer, plant.ninputs))
+            x[k + 1 : k + 2, run] += A @ now + B @ u[k, run]
+    _report_divergence(x, put_in, None)
+    return u
+
+
+def _largest(z: Array) -> float:
+    return float(np.maximum(z.max(), -z.min()))
+
+
+def _radius(T: Array) -> float:
+    return spectral_radius(T) if np.isfinite(T).all() else 0.0
+
+
+def _mean_radius(A: Array, B: Array, gains: Array) -> float:
+    """The growth in one step of a loop that varies in time, on average over the run."""
+    transition, exponent = np.eye(len(A)), 0.0
+    for C in gains:
+        transition = (A + B @ C) @ transition
+        size = norm(transition) or 1.0
+        transition, exponent = transition / size, exponent + np.log(size)
+    return float(np.exp((exponent + np.log(_radius(transition))) / len(gains)))
+
+
+def _report_divergence(z: Array, put_in: float, radius: Callable[[], float] | None) -> None:
+    """A loop that is not linear has no radius, and counts as unstable if it was still growing."""
+    final = _largest(z[-1])
+    put_in = put_in or _largest(z[z.any(axis=(1, 2)).argmax()])
+    if np.isfinite(final) and final <= _DIVERGED * put_in:
+        return
+    growth = radius() if radius else 0.0
+    cause = f" The loop is unstable, with spectral radius {growth:.6g}." if growth > 1 else ""
+    if not np.isfinite(final):
+        step = np.isfinite(z).all(axis=(1, 2)).argmin()
+        what = f"the state overflowed at step {step}, and later samples are not finite"
+    elif growth > 1 or (radius is None and final > 2 * _largest(z[: len(z) // 2 + 1])):
+        what = f"the state grew to {final:.1e}"
+    else:
+        return
+    warn(f"The simulation diverged: {what}.{cause} Use a stabilizing gain or fewer steps.", DivergenceWarning)

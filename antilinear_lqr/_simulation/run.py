@@ -1,0 +1,216 @@
+"""Open- and closed-loop simulation."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._arguments import Numbers, as_array, as_count, as_matrix, as_numbers, as_vectors
+from .._limits import check_trajectory
+from .._models.plant import Plant, as_plant, refuse_statespace
+from .._numerics.linalg import Array
+from .._numerics.real_form import as_pairs, from_pairs, paired
+from .controller import Controller, Feedback
+from .law import Law
+from .loops import Stepper, run_law, run_steppers, wire
+from .signals import Feeds, apply, as_setpoint, as_signal, filled, for_each_run, total
+from .trajectory import Trajectory
+
+
+def simulate(
+    plant: Plant,
+    x0: Numbers,
+    steps: int,
+    *,
+    gain: Numbers | Feedback | Stepper | None = None,
+    inputs: Numbers | None = None,
+    reference: Numbers | None = None,
+    disturbance: Numbers | None = None,
+    setpoint: Sequence[Numbers] | None = None,
+    process_noise: Numbers | None = None,
+    measurement_noise: Numbers | None = None,
+    initial_estimate: Numbers | None = None,
+) -> Trajectory:
+    """Run the plant with ``u = feedback + inputs``. It receives ``u + disturbance``.
+
+    Parameters
+    ----------
+    plant : AntilinearSystem
+    x0 : (n,) or (n, runs) array_like
+        The initial state, or several as columns.
+    steps : int
+    gain : optional
+        A design or a `Controller`, which is started afresh and left unchanged; the matrix ``F`` (not
+        ``K``), or gains of shape (horizon, m, n); or any object with a ``step`` like `Controller.step`.
+        Without it the loop is open.
+    inputs : array_like, optional
+        Added to the feedback before any limit, and known to the controller's estimator. Of shape
+        (m, steps + 1), or (m, steps) with zero for the last sample, which moves no state; (m, runs, time)
+        to differ between runs; or (m,) for a constant.
+    reference : array_like, optional
+        The output that is wanted, shaped like ``inputs``; a missing last sample repeats the one before.
+        A regulator steers to the `equilibrium` that its own model has for each sample.
+    disturbance : array_like, optional
+        Added to the plant's input, and unknown to the controller. Shaped like ``inputs``.
+    setpoint : (x_ref, u_ref), optional
+        In place of ``reference``. The feedback becomes ``u = u_ref - K (x - x_ref)``.
+    process_noise, measurement_noise : array_like, optional
+        Samples added to the next state and to the output, shaped like ``inputs``; see `circular_noise`.
+        If the plant has no ``C``, state feedback reads that noisy output.
+    initial_estimate : array_like, optional
+        Where the controller's estimate starts. Zero by default.
+
+    Warns
+    -----
+    DivergenceWarning
+        Once, if the run overflows, or an unstable loop makes it grow by a factor of 1e12.
+
+    Notes
+    -----
+    Your own object is called ``steps + 1`` times with the keywords ``state``, ``output`` and ``reference``.
+    With several runs, each gets a deep copy. If ``D`` is not zero, ``output`` is None, since it depends on
+    the input.
+
+    Examples
+    --------
+    >>> simulate(AntilinearSystem(0.5j, 1), 4, 2).states
+    array([[4.+0.j, 0.+2.j, 1.+0.j]])
+    """
+    plant, steps = as_plant(plant), as_count("steps", steps, 0)
+    n, m, p = plant.nstates, plant.ninputs, plant.noutputs
+    x0 = as_vectors("x0", x0, n)
+    runs, (law, limit) = x0.size // n, _law_of(gain, plant, steps)
+    size = n + (len(law.memory_labels) if law else 0)
+    check_trajectory("steps", steps, (size + m + p) * runs * (steps + 1))
+    feeds = Feeds(
+        as_signal("inputs", inputs, m, runs, steps),
+        as_signal("disturbance", disturbance, m, runs, steps),
+        as_signal("process_noise", process_noise, n, runs, steps),
+        as_signal("measurement_noise", measurement_noise, p, runs, steps),
+        as_signal("reference", reference, p, runs, steps, hold=True),
+    )
+    z, estimated = np.zeros((steps + 1, runs, 2 * size)), None
+    z[0, :, : 2 * n] = as_pairs(x0.T)
+    if law and law.estimates:
+        estimated = slice(n, n + law.plant.nstates)
+    if initial_estimate is not None:
+        if estimated is None:
+            raise ValueError("initial_estimate needs an estimator: pass the result of lqg as gain.")
+        guess = for_each_run("initial_estimate", initial_estimate, estimated.stop - n, runs)
+        z[0, :, 2 * n : 2 * estimated.stop] = guess[0]
+
+    errors = np.geterr()
+    with np.errstate(all="ignore"):
+        feeds = _with_feedforward(feeds, plant, law, setpoint, runs)
+        if law:
+            u = run_law(wire(plant, law, feeds), limit, z)
+        else:
+            u = run_steppers(plant, _steppers(gain, runs), feeds, z, errors)
+        y = _outputs(plant, z[..., : 2 * n], u, feeds)
+
+    def signals(pairs: Array, part: slice = slice(None)) -> Array:
+        M = from_pairs(pairs)[..., part]
+        return M[:, 0].T if x0.ndim == 1 else M.T
+
+    felt = feeds if plant.C is None else feeds._replace(measurement_noise=None)
+    design = gain._design if law and isinstance(gain, Controller) and limit is None else gain
+    undisturbed = all(signal is None for signal in felt)
+    return Trajectory(
+        plant,
+        np.arange(steps + 1) * float(plant.dt),
+        signals(z, slice(n)),
+        signals(u),
+        signals(y),
+        None if estimated is None else signals(z, estimated),
+        design if undisturbed and isinstance(design, Feedback) and design._predicts_cost(plant) else None,
+        None if feeds.reference is None else signals(np.array(filled(feeds.reference, y.shape))),
+    )
+
+
+def _law_of(gain: Any, plant: Plant, steps: int) -> tuple[Law | None, Array | None]:
+    """The law, with a gain for each sample if it varies, and its limit; None if it can only be called."""
+    limit = None
+    if isinstance(gain, Feedback):
+        law = gain._law()
+    elif isinstance(gain, Controller) and type(gain).step is Controller.step:
+        law, limit = gain._law, gain._limit
+    elif callable(getattr(gain, "step", None)):
+        return None, None
+    else:
+        law = Law.of_gain(plant, _gains(gain, plant))
+    _require_fit(law, plant)
+    if law.horizon is not None and law.gain is not None:
+        if law.horizon < steps:
+            raise ValueError(
+                f"steps must be at most the horizon of the time-varying gain, {law.horizon}; got {steps}."
+            )
+        padded = np.concatenate([law.gain[: steps + 1], np.zeros_like(law.gain[:1])])
+        law = Law.of_gain(law.plant, padded[: steps + 1])
+    return law, limit
+
+
+def _gains(gain: Any, plant: Plant) -> Array:
+    """The paired ``K``, or one for each sample."""
+    n, m = plant.nstates, plant.ninputs
+    if gain is None:
+        return np.zeros((2 * m, 2 * n))
+    refuse_statespace("gain", gain)
+    if hasattr(gain, "toarray") or as_numbers("gain", gain).ndim < 3:
+        return paired(as_matrix("gain", gain, m, n).conj())
+    F = as_array("gain", gain)
+    if F.shape[1:] != (m, n):
+        raise ValueError(f"gain must have shape ({m}, {n}) or (horizon, {m}, {n}); got shape {F.shape}.")
+    return paired(F.conj())
+
+
+def _require_fit(law: Law, plant: Plant) -> None:
+    """The controller runs on its own model, which may be wrong, but the signals between them must fit."""
+    shared = {"inputs": True, "states": law.reads("state"), "outputs": law.reads("output")}
+    for signals, is_shared in shared.items():
+        ours, theirs = (getattr(system, f"n{signals}") for system in (law.plant, plant))
+        if is_shared and ours != theirs:
+            raise ValueError(f"gain was designed for {ours} {signals}; plant has {theirs}.")
+    if law.estimates and plant.C is None and law.plant.C is not None:
+        raise ValueError("gain has an estimator, which measures the output through C; plant has no C.")
+
+
+def _steppers(gain: Any, runs: int) -> list[Stepper]:
+    if isinstance(gain, Controller):  # a subclass with a step of its own
+        gain = copy.deepcopy(gain)
+        gain.reset()
+    return [gain] if runs == 1 else [copy.deepcopy(gain) for _ in range(runs)]
+
+
+def _with_feedforward(feeds: Feeds, plant: Plant, law: Law | None, setpoint: Any, runs: int) -> Feeds:
+    """The feeds with the known input that takes a regulator to its set point, and the output held there."""
+    if law is None or law.gain is None:
+        if setpoint is not None:
+            raise ValueError("setpoint is for regulators; give this controller a reference instead.")
+        return feeds
+    if setpoint is not None:
+        if feeds.reference is not None:
+            raise ValueError("setpoint and reference both say where to go; give only one.")
+        x_ref, u_ref = as_setpoint(setpoint, law.plant.nstates, law.plant.ninputs, runs)
+        if law.plant.noutputs == plant.noutputs:
+            _, _, C, D = law.plant._paired
+            feeds = feeds._replace(reference=x_ref @ C.T + u_ref @ D.T)
+    elif feeds.reference is not None:
+        if law.plant.noutputs != plant.noutputs:
+            raise ValueError(
+                f"gain takes a reference for {law.plant.noutputs} outputs; plant has {plant.noutputs}."
+            )
+        x_ref, u_ref = law.set_points.solve("reference", feeds.reference)
+    else:
+        return feeds
+    return feeds._replace(known=total(feeds.known, u_ref, apply(law.gain, x_ref)))
+
+
+def _outputs(plant: Plant, x: Array, u: Array, feeds: Feeds) -> Array:
+    if plant.C is None:
+        return np.array(total(x, feeds.measurement_noise))
+    _, _, C, D = plant._paired
+    y = total(apply(C, x), apply(D, total(u, feeds.disturbance)), feeds.measurement_noise)
+    return np.array(filled(y, (*x.shape[:2], len(C))))

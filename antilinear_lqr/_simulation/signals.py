@@ -1,0 +1,79 @@
+"""The signals that a user feeds into a run, as paired real arrays of shape (time, run, signal)."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arguments import Numbers, as_array, as_vectors, describe
+from .._numerics.linalg import Array, mul
+from .._numerics.real_form import as_pairs
+
+
+class Feeds(NamedTuple):
+    """None stands for zero. An axis of length 1 is shared by all times, or by all runs."""
+
+    known: Array | None = None
+    """Added to the feedback, with the controller's knowledge."""
+    disturbance: Array | None = None
+    process_noise: Array | None = None
+    measurement_noise: Array | None = None
+    reference: Array | None = None
+
+
+def as_signal(
+    name: str, value: Numbers | None, size: int, runs: int, steps: int, hold: bool = False
+) -> Array | None:
+    """A missing last sample is zero, or with ``hold`` the one before."""
+    if value is None:
+        return None
+    signal = as_array(name, value)
+    shape, lengths = signal.shape, (steps, steps + 1)
+    if shape in ((), (size,)) or (shape == (size, 1) and 1 not in lengths):
+        return as_pairs(np.broadcast_to(signal.ravel(), (1, 1, size)))
+    if shape[-1] not in lengths or (shape[:-1] or (1,)) not in ((size,), (size, 1), (size, runs)):
+        raise ValueError(
+            f"{name} must have shape ({size}, {steps}) or ({size}, {steps + 1}), with time last, or be a "
+            f"constant of length {size}; got shape {shape}."
+        )
+    signal = signal.reshape(size, -1, shape[-1]).T
+    return as_pairs(signal if len(signal) > steps else np.concatenate([signal, signal[-1:] * hold]))
+
+
+def for_each_run(name: str, value: Numbers, size: int, runs: int) -> Array:
+    vectors = as_vectors(name, value, size).reshape(size, -1).T
+    if len(vectors) not in (1, runs):
+        raise ValueError(f"{name} must be one vector, or one for each of {runs} runs; got {len(vectors)}.")
+    return as_pairs(vectors[None])
+
+
+def as_setpoint(setpoint: Any, n: int, m: int, runs: int) -> tuple[Array, Array]:
+    if not isinstance(setpoint, tuple | list) or len(setpoint) != 2:
+        raise TypeError(
+            f"setpoint must be a pair (x_ref, u_ref), as from equilibrium; got {describe(setpoint)}."
+        )
+    x_ref, u_ref = setpoint
+    return for_each_run("x_ref of setpoint", x_ref, n, runs), for_each_run(
+        "u_ref of setpoint", u_ref, m, runs
+    )
+
+
+def apply(M: Array, signal: Array | None) -> Array | None:
+    """``M`` times each vector of the signal; a stack of matrices has one for each sample."""
+    if signal is None or not M.any():
+        return None
+    if M.ndim == 3:
+        return signal @ M.transpose(0, 2, 1)
+    return mul(M, signal.reshape(-1, M.shape[1]).T).T.reshape(*signal.shape[:2], len(M))
+
+
+def total(*signals: Array | None) -> Array | None:
+    present = [signal for signal in signals if signal is not None]
+    return functools.reduce(np.add, present) if present else None
+
+
+def filled(signal: Array | None, shape: tuple[int, ...]) -> Array:
+    """A read-only view of the signal with the full shape."""
+    return np.broadcast_to(0.0 if signal is None else signal, shape)

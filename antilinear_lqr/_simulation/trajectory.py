@@ -1,0 +1,112 @@
+"""The record of a simulation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arguments import Numbers, as_cost, as_weight
+from .._interop import Axes
+from .._models.plant import AntilinearSystem
+from .._numerics.linalg import Array, quadratic
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trajectory:
+    """The result of `simulate`.
+
+    Signals have shape (signal, time) with ``steps + 1`` samples, or (signal, run, time) for several
+    initial states.
+
+    Attributes
+    ----------
+    plant : AntilinearSystem
+    time : ndarray
+    states, inputs, outputs : ndarray
+        ``inputs`` is the feedback plus the given inputs, after any limit and without the disturbance.
+    estimates : ndarray or None
+        The predictions of the state, if the controller has an estimator.
+    design : Design or None
+        The design whose cost `plot` draws. None unless it regulated its own plant undisturbed.
+    reference : ndarray or None
+        The output that was wanted, if the run had a ``reference`` or a ``setpoint``.
+    """
+
+    plant: AntilinearSystem
+    time: Array
+    states: Array
+    inputs: Array
+    outputs: Array
+    estimates: Array | None = None
+    design: Any = None
+    reference: Array | None = None
+
+    def __repr__(self) -> str:
+        runs = f", runs={self.states.shape[1]}" if self.states.ndim == 3 else ""
+        sizes = f"states={len(self.states)}, inputs={len(self.inputs)}, outputs={len(self.outputs)}"
+        return f"<Trajectory: steps={len(self.time) - 1}, {sizes}{runs}>"
+
+    def running_cost(self, Q: Numbers, R: Numbers, N: Numbers | None = None) -> Array:
+        """The cost paid before each sample: zero at first, and `cost` at the end."""
+        Q, R, N = as_cost(Q, R, N, len(self.states), len(self.inputs))
+        x, u = self.states[..., :-1], self.inputs[..., :-1]
+        total = np.zeros(self.states.shape[1:])
+        with np.errstate(all="ignore"):
+            stage = quadratic(x, Q) + quadratic(u, R) + (0 if N is None else 2 * quadratic(x, N, u))
+            np.cumsum(stage, axis=-1, out=total[..., 1:])
+        return np.where(np.isnan(total), np.inf, total)
+
+    def cost(
+        self, Q: Numbers, R: Numbers, N: Numbers | None = None, *, terminal: Numbers | None = None
+    ) -> Any:
+        """The sum of ``x^H Q x + u^H R u + 2 Re(x^H N u)`` over the steps taken, for each run.
+
+        The last sample starts no step, so it counts only with the weight ``terminal``. A run that
+        overflowed costs infinity.
+        """
+        total = self.running_cost(Q, R, N)[..., -1]
+        if terminal is not None:
+            with np.errstate(all="ignore"):
+                total = total + quadratic(
+                    self.states[..., -1], as_weight("terminal", terminal, len(self.states))
+                )
+            total = np.where(np.isnan(total), np.inf, total)
+        return float(total) if total.ndim == 0 else total
+
+    def plot(self, ax: Axes | Sequence[Axes] | Sequence[Sequence[Axes]] | Array | None = None) -> Array:
+        """Draw the states with any estimates, the inputs, the decay, and the running cost or the outputs.
+
+        The decay is the norm of the state or, in a tracking run, of the output's distance from the
+        reference. The fourth panel is the cost if there is a ``design``, and otherwise the outputs with any
+        reference. Given axes are filled in that order, as far as they go. Returns the axes used, and never
+        calls ``show()``.
+        """
+        from .._interop import plots
+
+        plant, design = self.plant, self.design
+        panels: list[plots.Panel] = [
+            plots.Signals("States", "x", plant.state_labels, self.states, self.estimates, "estimate"),
+            plots.Signals("Inputs", "u", plant.input_labels, self.inputs),
+        ]
+        if self.reference is None:
+            panels.append(plots.Decay("Size of the state", "|x|", self.states))
+        else:
+            with np.errstate(all="ignore"):
+                distance = self.outputs - self.reference
+            panels.append(plots.Decay("Distance from the reference", "|y - reference|", distance))
+        if design is not None:
+            paid = self.running_cost(design.Q, design.R, design.N)
+            panels.append(plots.Cost(paid, design.cost(self.states[..., 0])))
+        elif plant.C is not None or self.reference is not None:
+            labels = plant.output_labels
+            panels.append(plots.Signals("Outputs", "y", labels, self.outputs, self.reference, "reference"))
+        return plots.plot_panels(panels, self.time, plant.dt is True, ax)
+
+    def plot_complex_plane(self, ax: Axes | None = None) -> Axes:
+        """Draw the path of each state in the complex plane. Returns the axes."""
+        from .._interop.plots import plot_complex_plane
+
+        return plot_complex_plane(self.states, self.plant.state_labels, ax)
