@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import operator
 import reprlib
 from collections.abc import Sequence
 from typing import Any, Protocol, TypeAlias
@@ -11,7 +12,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._limits import check_dimension
+from ._limits import check_dimension, spelled
 from ._numerics.linalg import EPS, Array, adjoint, is_semidefinite, norm, real_if_possible
 
 
@@ -24,7 +25,10 @@ Numbers: TypeAlias = ArrayLike | _Sparse | Sequence[Any]
 
 
 def describe(value: object) -> str:
-    return f"{type(value).__name__} {reprlib.repr(value)}"
+    try:
+        return f"{type(value).__name__} {reprlib.repr(value)}"
+    except ValueError:  # it holds an integer that is too long to print
+        return type(value).__name__
 
 
 def as_numbers(name: str, value: Any) -> Array:
@@ -33,22 +37,44 @@ def as_numbers(name: str, value: Any) -> Array:
         if hasattr(value, "toarray"):
             check_dimension(name, min(value.shape))
             value = value.toarray()
-        elif hasattr(value, "mask") and np.ma.is_masked(value):
+        elif _has_mask(value):
             raise ValueError(f"{name} must have a number in every entry; got masked entries.")
     try:
         array = np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} must be a rectangular array; got ragged {describe(value)}.") from None
-    if array.dtype.kind == "O" and all(isinstance(entry, numbers.Number) for entry in array.flat):
+    if array.dtype.kind == "O" and all(map(_is_number, array.flat)):
         try:
             array = array.astype(complex)
-        except OverflowError:
+        except (OverflowError, TypeError):
             raise ValueError(f"{name} must fit in double precision; got {describe(value)}.") from None
         return real_if_possible(array)
     if array.dtype.kind not in "biufc":
         what = "text" if array.dtype.kind in "US" else "something else"
         raise TypeError(f"{name} must be an array of numbers; got {what}: {describe(value)}.")
     return array
+
+
+def _has_mask(value: Any) -> bool:
+    """Whether an entry is masked, also in a list of rows, where NumPy would drop the mask."""
+    if isinstance(value, list | tuple):
+        return any(_has_mask(item) for item in value if not isinstance(item, float | int | complex))
+    return hasattr(value, "mask") and bool(np.ma.is_masked(value))
+
+
+def _is_number(entry: object) -> bool:
+    """SymPy's constant expressions, such as ``sqrt(2)``, say so themselves."""
+    return isinstance(entry, numbers.Number) or getattr(entry, "is_number", False) is True
+
+
+def _is_zero(array: Array) -> bool:
+    """A lone zero stands for zeros of any shape."""
+    return array.size == 1 and array.ndim <= 2 and array.item() == 0
+
+
+def _is_vector(array: Array) -> bool:
+    """Whether it is flat, or a row or a column as ``loadmat`` gives them."""
+    return array.ndim < 2 or (array.ndim == 2 and 1 in array.shape)
 
 
 def _finite_copy(name: str, array: Array) -> Array:
@@ -79,11 +105,16 @@ def _within_limits(name: str, value: Any) -> Array:
 
 
 def as_matrix(name: str, value: Any, rows: int | None = None, columns: int | None = None) -> Array:
-    """A finite matrix. A vector is a column if that fits ``rows``, and otherwise a row."""
+    """A finite matrix. A vector is a column or a row, whichever fits."""
     array = _within_limits(name, value)
     given = array.shape
-    if array.ndim < 2:
-        array = array.reshape((-1, 1) if rows == array.size and columns in (None, 1) else (1, -1))
+    if rows is not None and columns is not None and _is_zero(array):
+        return np.zeros((rows, columns), order="F")
+    if _is_vector(array):
+        if rows == array.size and columns in (None, 1):
+            array = array.reshape(-1, 1)
+        elif array.ndim < 2 or (columns == array.size and rows in (None, 1)):
+            array = array.reshape(1, -1)
     if array.ndim > 2 or rows not in (None, array.shape[0]) or columns not in (None, array.shape[1]):
         expected = ", ".join("any" if size is None else str(size) for size in (rows, columns))
         raise ValueError(f"{name} must be a matrix of shape ({expected}); got shape {given}.")
@@ -105,7 +136,7 @@ def as_weight(name: str, value: Any, size: int) -> Array:
     array = _within_limits(name, value)
     if array.shape == (size, size):
         W = _finite_copy(name, array)
-    elif array.shape in ((), (1, 1), (size,)):
+    elif _is_vector(array) and (array.size == size or array.shape in ((), (1, 1))):
         W = np.diag(np.broadcast_to(_finite_copy(name, array).ravel(), size)).T
     else:
         raise ValueError(
@@ -139,7 +170,10 @@ def _require_hermitian(name: str, W: Array, skew: Array, eps: float) -> None:
         i, j = np.unravel_index(excess.argmax(), W.shape)
         found = f"{name}[{i}, {j}] = {W[i, j]:.12g}"
         found += ", which is not real" if i == j else f" and {name}[{j}, {i}] = {W[j, i]:.12g}"
-        raise ValueError(f"{name} must be Hermitian (equal to its conjugate transpose); got {found}.")
+        raise ValueError(
+            f"{name} must be Hermitian (equal to its conjugate transpose); got {found}. "
+            f"If that is only rounding, pass ({name} + {name}.conj().T) / 2."
+        )
 
 
 def as_covariance(name: str, value: Any, size: int) -> Array:
@@ -160,7 +194,9 @@ def as_cost(Q: Any, R: Any, N: Any, n: int, m: int) -> tuple[Array, Array, Array
 def as_vectors(name: str, value: Any, size: int) -> Array:
     """One vector, returned with shape (size,), or several as the columns of a (size, count) array."""
     array = as_numbers(name, value)
-    if array.shape in ((size,), (size, 1), (1, size)) or (size == 1 and array.ndim == 0):
+    if _is_zero(array):
+        return np.zeros(size)
+    if _is_vector(array) and array.size == size:
         array = array.reshape(size)
     elif array.ndim != 2 or len(array) != size:
         raise ValueError(
@@ -173,7 +209,9 @@ def as_vectors(name: str, value: Any, size: int) -> Array:
 def as_vector(name: str, value: Any, size: int) -> Array:
     """One vector of shape (size,), which may be the caller's own array."""
     array = as_numbers(name, value)
-    if array.size != size or (array.ndim > 1 and array.shape not in ((size, 1), (1, size))):
+    if array.size != size or not _is_vector(array):
+        if _is_zero(array):
+            return np.zeros(size)
         raise ValueError(f"{name} must be a vector of length {size}; got shape {array.shape}.")
     if array.dtype.char in "dD" and math.isfinite(norm(array)):
         return array.reshape(size)
@@ -181,11 +219,15 @@ def as_vector(name: str, value: Any, size: int) -> Array:
 
 
 def as_count(name: str, value: Any, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+    """An integer, which may come as a whole float or a 1-by-1 array."""
+    count = value.item() if isinstance(value, np.ndarray | np.generic) and value.size == 1 else value
+    while isinstance(count, list) and len(count) == 1:
+        count = count[0]
+    if isinstance(count, bool) or not (isinstance(count, numbers.Real) and count % 1 == 0):
         raise TypeError(f"{name} must be an integer; got {describe(value)}.")
-    if value < least:
-        raise ValueError(f"{name} must be at least {least}; got {value}.")
-    return int(value)
+    if (whole := operator.index(math.floor(count))) < least:
+        raise ValueError(f"{name} must be at least {least}; got {spelled(whole)}.")
+    return whole
 
 
 def as_nonnegative(name: str, value: Any) -> float:
@@ -204,7 +246,9 @@ def as_dimension(name: str, value: int) -> int:
 Seed = np.random.Generator | int | None
 
 
-def as_generator(rng: Seed) -> np.random.Generator:
+def as_generator(rng: Any) -> np.random.Generator:
+    if isinstance(rng, float) or (isinstance(rng, np.ndarray) and rng.size == 1):
+        rng = as_count("rng", rng, 0)
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError) as problem:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import warnings
+from collections.abc import Iterable
 from types import FrameType
 from typing import Any
 
@@ -19,7 +20,20 @@ class RiccatiError(np.linalg.LinAlgError):
 
 
 class NotStabilizableError(RiccatiError):
-    """No feedback stabilizes the plant. ``mode`` is a pole that the inputs cannot move."""
+    """No feedback stabilizes the plant.
+
+    Attributes
+    ----------
+    mode : complex
+        A pole that the inputs cannot move.
+    states : tuple of str
+        The labels of the states that make up its mode, the largest share first.
+    direction : (n,) ndarray
+        A unit vector ``w`` such that no input has an effect on ``Re(w^H x)``.
+    """
+
+    states: tuple[str, ...] = ()
+    direction: NDArray[Any] | None = None
 
     def __init__(self, message: str, mode: complex | None = None) -> None:
         super().__init__(message)
@@ -27,7 +41,7 @@ class NotStabilizableError(RiccatiError):
 
 
 class NotDetectableError(NotStabilizableError):
-    """No estimator converges. ``mode`` is a pole that the outputs do not show."""
+    """No estimator converges. ``direction`` is a state, with the pole ``mode``, that no output shows."""
 
 
 class NoSolutionError(RiccatiError):
@@ -70,3 +84,11 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)
+
+
+def issue(found: Iterable[Warning]) -> tuple[Warning, ...]:
+    """Issue the warnings, and return them for a result to keep: those issued in a worker process are lost."""
+    kept = tuple(found)
+    for warning in kept:
+        warn(str(warning), type(warning))
+    return kept

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 
@@ -16,19 +17,27 @@ class Limits:
 limits = Limits()
 
 
+def spelled(number: int) -> str:
+    """An integer for a message. It may be too large for a float, and even for ``str``."""
+    if abs(number) < 10**18:
+        return f"{number:,}"
+    return f"{'-' * (number < 0)}1e{round(math.log10(abs(number)))} or so"
+
+
 def check_dimension(name: str, size: int) -> None:
     if size > limits.max_states:
         raise ValueError(
-            f"{name} has a dimension of {size:,}, above the limit of {limits.max_states:,} states "
+            f"{name} has a dimension of {spelled(size)}, above the limit of {limits.max_states:,} states "
             "(or inputs, or outputs). If you have the memory, raise antilinear_lqr.limits.max_states."
         )
 
 
-def check_trajectory(name: str, steps: int, entries: int) -> None:
-    """Refuse ``steps`` if a record of that many complex ``entries`` is over the limit."""
+def check_record(name: str, count: int, entries: int) -> None:
+    """Refuse ``count`` if a record of that many complex ``entries`` is over the limit."""
     if 16 * entries > limits.max_trajectory_bytes:
+        size = f"{16 * entries / 2**30:.3g}" if entries < 2**35 else spelled(16 * entries >> 30)
         raise ValueError(
-            f"{name}={steps:,} needs {16 * entries / 2**30:,.3g} GiB, above the limit of "
-            f"{limits.max_trajectory_bytes / 2**30:.3g} GiB for one trajectory. Work in shorter pieces, "
-            "or raise antilinear_lqr.limits.max_trajectory_bytes."
+            f"{name}={spelled(count)} needs {size} GiB, above the limit of "
+            f"{limits.max_trajectory_bytes / 2**30:.3g} GiB for one trajectory, plan or batch. Work in "
+            "smaller pieces, or raise antilinear_lqr.limits.max_trajectory_bytes."
         )

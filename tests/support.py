@@ -1,11 +1,17 @@
 """Test problems, and references that share no code with the library."""
 
+import os
+
 import control
 import mpmath
 import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import antilinear_lqr as al
 
+# Set this in the environment to run the property tests on that many times more examples.
+THOROUGH = int(os.environ.get("THOROUGH", "1"))
 WORKED = {"A": [[1, 1j], [0, 1 + 1j]], "B": [[0], [1]], "Q": [[2, 1j], [-1j, 1]], "R": 1}
 WORKED_X0, WORKED_COST = [1, 1j], 23.0174970866
 
@@ -112,3 +118,61 @@ def exact_design(A, B, Q, R):
             raise AssertionError("the reference did not converge")
         F = (R.conjugate() + B.H * h * B) ** -1 * B.H * h * A
         return np.array(h.tolist(), complex), np.array(F.tolist(), complex)
+
+
+def for_random_seeds(count):
+    """A property test that draws its data from ``rng``. It is seeded, and a failure names its seed."""
+
+    def decorate(test):
+        @settings(max_examples=count * THOROUGH, derandomize=True, deadline=None, database=None)
+        @given(seed=st.integers(0, 2**32))
+        def run(seed):
+            test(np.random.default_rng(seed))
+
+        run.__name__ = run.__qualname__ = test.__name__
+        return run
+
+    return decorate
+
+
+def powers_of_two(rng, n, spread=40):
+    """Units for n states, as a column."""
+    return 2.0 ** rng.integers(-spread, spread + 1, (n, 1))
+
+
+def in_units(plant, d):
+    return al.AntilinearSystem(
+        d * plant.A / d.T, d * plant.B, None if plant.C is None else plant.C / d.T, plant.D
+    )
+
+
+def varied_plant(rng, n, m, p=1, size=1.2):
+    """Real or complex, dense or sparse, and slowly or quickly sampled."""
+    A, B, _, _ = problem(rng, n, m, size)
+    C = gaussian(rng, p, n)
+    if rng.random() < 0.4:
+        A, B, C = A.real * size / radius(A.real), B.real, C.real
+    if rng.random() < 0.3:
+        A = np.triu(A) * size / np.abs(A.diagonal()).max()
+    if rng.random() < 0.4:
+        dt = 10.0 ** rng.integers(-5, -1)
+        A, B = np.eye(n) + dt * (A - np.eye(n)), dt * B
+    return al.AntilinearSystem(A, B, C)
+
+
+def exact(M):
+    return mpmath.matrix(np.asarray(M, complex).tolist())
+
+
+def rounded(M):
+    return np.array(M.tolist(), complex)
+
+
+def exact_stein(A, W):
+    """The X with X - A' ~X A = W, for mpmath matrices, by the Kronecker form of two steps."""
+    n, M, V = A.rows, A.conjugate() * A, W + A.H * W.conjugate() * A
+    pairs = [(i, j) for i in range(n) for j in range(n)]
+    system = mpmath.eye(n * n) - mpmath.matrix(
+        [[M[k, i].conjugate() * M[q, j] for k, q in pairs] for i, j in pairs]
+    )
+    return rounded(mpmath.lu_solve(system, [V[pair] for pair in pairs])).reshape(n, n)

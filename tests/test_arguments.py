@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
+import sympy
 from support import cross_problem, error, gaussian, problem
 
 import antilinear_lqr as al
@@ -77,17 +78,17 @@ def test_weights_may_be_hermitian_and_semidefinite_only_to_rounding(rng, dtype):
         ("A", [[1, 2], [3]], ValueError, "ragged"),
         ("A", np.zeros((0, 0)), ValueError, "empty"),
         ("A", "1 2; 3 4", TypeError, "text"),
-        ("B", [[0, 1]], ValueError, r"\(2, any\).*\(1, 2\)"),
+        ("B", [[0, 1, 2]], ValueError, r"\(2, any\).*\(1, 3\)"),
         ("B", [0, np.inf], ValueError, "finite"),
         ("B", [["0"], ["1"]], TypeError, "text"),
         ("B", np.ma.masked_equal([0, 1], 0), ValueError, "masked"),
         ("Q", [[1, 1j], [1j, 1]], ValueError, r"Hermitian.*Q\[\d, \d\]"),
         ("Q", [[1e12, 0], [1, 1]], ValueError, "Hermitian"),
-        ("Q", [[1, 2]], ValueError, r"\(2, 2\).*\(1, 2\)"),
+        ("Q", [[1, 2, 3]], ValueError, r"\(2, 2\).*\(1, 3\)"),
         ("Q", None, TypeError, "None"),
         ("R", 1j, ValueError, "not real"),
         ("R", np.eye(2), ValueError, r"\(1, 1\).*\(2, 2\)"),
-        ("N", np.ones((1, 2)), ValueError, r"\(2, 1\).*\(1, 2\)"),
+        ("N", np.ones((2, 2)), ValueError, r"\(2, 1\).*\(2, 2\)"),
         ("method", "qz", ValueError, "'afpi'.*'qz'"),
         ("order", 1, ValueError, "at least 2"),
         ("order", 2.5, TypeError, "integer"),
@@ -179,3 +180,59 @@ def test_callers_arrays_and_settings_are_left_alone(rng, real):
         al.simulate(design.plant, np.ones(5), 3000, gain=design).cost(*given[2:])
         assert set(np.geterr().values()) == {"raise"}
     assert all(np.array_equal(M, old) and M.flags.writeable for M, old in zip(given, kept, strict=True))
+
+
+def test_vectors_and_scalars_may_come_from_matlab():
+    def job(given):
+        plant = al.AntilinearSystem(
+            [[0.5, 1], [0, 0.2j]], given([0, 1]), given([[1], [2]]), given(0), dt=given(0.1)
+        )
+        design = al.lqr(plant, given([3, 4]), given(2), given([0.1, 0.2]), order=given(3.0))
+        noise = al.circular_noise(given([1, 2]), given(10), rng=given(1.0))
+        run = al.simulate(
+            plant, given([1, 1j]), given(10), gain=given(design.F.T), inputs=given(1), process_noise=noise
+        )
+        return (
+            run.outputs,
+            al.solve_conjugate_stein(plant.A, given([1, 2])),
+            al.equilibrium(plant, given(1))[0],
+        )
+
+    assert all(map(np.array_equal, job(through_matlab), job(np.squeeze)))
+
+
+def test_zero_whole_floats_and_symbolic_constants():
+    A = sympy.Matrix([[sympy.I / 2, sympy.sqrt(2)], [0, sympy.Rational(1, 4)]])
+    design = al.lqr(A, np.eye(2), 1, 1, N=0)
+    assert np.array_equal(design.X, al.lqr([[0.5j, 2**0.5], [0, 0.25]], np.eye(2), 1, 1, np.zeros((2, 2))).X)
+    assert np.array_equal(al.simulate(design.plant, 0, 100.0).states, np.zeros((2, 101)))
+    with pytest.raises(TypeError, match="A must be an array of numbers"):
+        al.lqr(A * sympy.Symbol("a"), np.eye(2), 1, 1)
+    with pytest.raises(ValueError, match="x0 must"):
+        al.simulate(design.plant, 1, 5)
+
+
+def test_masked_rows_and_nearly_symmetric_covariances():
+    with pytest.raises(ValueError, match=r"A must.*masked"):
+        al.AntilinearSystem(list(np.ma.masked_equal(GOOD["A"], 2)), GOOD["B"])
+    with pytest.raises(ValueError, match=r"pass \(QN \+ QN.conj\(\).T\) / 2"):
+        al.lqe(al.AntilinearSystem(np.eye(2), [0, 1], np.eye(2)), [[1, 0.5], [0.5 + 3e-7, 1]], 1)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda plant: al.lqr_batch(plant, np.ones((10**5, 1, 1, 1)), np.ones((10**5, 1, 1))),
+        lambda plant: al.lqr_batch(
+            plant, np.broadcast_to(1.0, (10**10, 1, 1, 1)), np.broadcast_to(1, (10**10, 1, 1))
+        ),
+        lambda plant: al.simulate(plant, np.broadcast_to(1.0, (1, 10**10)), 1),
+        lambda plant: al.simulate(plant, 1, 10**400),
+        lambda plant: al.finite_horizon_lqr(plant, 1, 1, 10**5000),
+        lambda plant: al.circular_noise(1, 1e300),
+        lambda plant: al.random_system(10**5000, 1),
+    ],
+)
+def test_absurd_sizes_meet_a_limit(call):
+    with pytest.raises(ValueError, match=r"antilinear_lqr\.limits"):
+        call(al.AntilinearSystem(0.5, 1))

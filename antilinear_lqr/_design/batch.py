@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._arguments import Numbers, as_matrix, as_numbers, as_square, as_weight
+from .._arguments import Numbers, as_array, as_matrix, as_numbers, as_square, as_weight
 from .._errors import BatchWarning, RiccatiError, warn
-from .._limits import check_dimension
-from .._models.plant import refuse_statespace
+from .._limits import check_dimension, check_record
+from .._models.plant import Plant, as_plant, refuse_statespace
 from .._numerics.linalg import EPS, Array
 from .._riccati.equation import Equation
-from .._riccati.pipeline import solve_quietly
+from .._riccati.pipeline import solve
 from .._riccati.stacked import solve_stack
 from .regulator import regulator_equation
 
@@ -55,14 +56,26 @@ class Batch:
         return np.conjugate(self.F)
 
 
-def lqr_batch(A: Numbers, B: Numbers, Q: Numbers, R: Numbers, N: Numbers | None = None) -> Batch:
+def lqr_batch(
+    A: Numbers | Plant | None = None,
+    B: Numbers | None = None,
+    Q: Numbers | None = None,
+    R: Numbers | None = None,
+    N: Numbers | None = None,
+    *,
+    plant: Plant | Sequence[Plant] | None = None,
+) -> Batch:
     """Run `lqr` on stacks of matrices, as for a weight sweep or a gain schedule.
+
+    Call it as ``lqr_batch(A, B, Q, R, N=None)`` or ``lqr_batch(plant, Q, R, N=None)``.
 
     Parameters
     ----------
     A, B, Q, R, N : array_like
         Each is one matrix, in any form that `lqr` takes, or a stack whose last two axes are the matrix.
         Leading axes broadcast. A stack of weights of shape (..., 1, 1) holds multiples of the identity.
+    plant
+        A plant, or a list of plants of one size, in place of ``A`` and ``B``.
 
     Warns
     -----
@@ -79,12 +92,11 @@ def lqr_batch(A: Numbers, B: Numbers, Q: Numbers, R: Numbers, N: Numbers | None 
     >>> lqr_batch(2j, 1, 0, np.array([1, 2, 3])[:, None, None]).X.real.ravel().round(12)
     array([3., 6., 9.])
     """
-    given = _checked(A, B, Q, R, N)
-    try:
-        shape = np.broadcast_shapes(*(M.shape[:-2] for M in given.values()))
-    except ValueError:
-        found = ", ".join(f"{name} {M.shape[:-2]}" for name, M in given.items())
-        raise ValueError(f"The leading axes of the arguments must broadcast; got {found}.") from None
+    return _solve_all(_checked(*_bind(plant, A, B, Q, R, N)))
+
+
+def _solve_all(given: dict[str, Array]) -> Batch:
+    shape = _leading_axes(given)
     (n, m), count = given["B"].shape[-2:], math.prod(shape)
     dtype = complex if any(np.iscomplexobj(M) for M in given.values()) else float
     F, X = np.full((count, m, n), np.nan, dtype), np.full((count, n, n), np.nan, dtype)
@@ -103,12 +115,12 @@ def lqr_batch(A: Numbers, B: Numbers, Q: Numbers, R: Numbers, N: Numbers | None 
                 A[..., i], B[..., i], Q[..., i], R[..., i], None if N is None else N[..., i]
             )
             try:
-                result = solve_quietly(eq)
+                result = solve(eq)
             except RiccatiError as problem:
                 reasons[member] = f"{type(problem).__name__}: {problem}"
             else:
                 X[member], F[member], error[member] = result.X, result.F.conj(), result.error_estimate
-                reasons[member] = " ".join(f"{kind.__name__}: {text}" for text, kind in result.notices)
+                reasons[member] = " ".join(f"{type(found).__name__}: {found}" for found in result.warnings)
     ok = ~np.isnan(X[:, 0, 0])
     _report(ok, reasons, shape)
     return Batch(*(M.reshape(shape + M.shape[1:]) for M in (F, X, ok, reasons, error)))
@@ -132,6 +144,24 @@ def _full_weight(W: Array, size: int) -> Array:
     return W if len(W) == size else W * np.eye(size)[..., None]
 
 
+def _bind(plant: Any, *arguments: Any) -> list[Any]:
+    """A, B, Q, R and N, from either form of the call."""
+    first, *rest = arguments
+    members = first if isinstance(first, list | tuple) and first else [first]
+    if plant is None and isinstance(members[0], Plant):
+        plant, arguments = first, tuple(rest)
+    found = [value for value in arguments if value is not None]
+    needed = 4 if plant is None else 2
+    if len(found) - (arguments[-1] is not None) < needed or len(found) > needed + 1:
+        refuse_statespace("A", first)
+        raise TypeError("lqr_batch takes (plant, Q, R, N=None) or (A, B, Q, R, N=None).")
+    if isinstance(plant, list | tuple):
+        found = [[as_plant(one).A for one in plant], [one.B for one in plant], *found]
+    elif plant is not None:
+        found = [as_plant(plant).A, plant.B, *found]
+    return [*found, None][:5]
+
+
 def _checked(A: Any, B: Any, Q: Any, R: Any, N: Any) -> dict[str, Array]:
     refuse_statespace("A", A)
     given = {"A": _stack("A", A, as_square)}
@@ -139,11 +169,26 @@ def _checked(A: Any, B: Any, Q: Any, R: Any, N: Any) -> dict[str, Array]:
     given["B"] = _stack("B", B, as_matrix, n)
     m = given["B"].shape[-1]
     given |= {"Q": _stack("Q", Q, as_weight, n), "R": _stack("R", R, as_weight, m)}
-    return given if N is None else given | {"N": _stack("N", N, as_matrix, n, m)}
+    given |= {} if N is None else {"N": _stack("N", N, as_matrix, n, m)}
+    count = math.prod(_leading_axes(given))
+    check_record("The number of members", count, count * (n * (n + m) + 2))
+    for name, stack in given.items():
+        _check_members(name, stack)
+    return given
+
+
+def _leading_axes(given: dict[str, Array]) -> tuple[int, ...]:
+    """What ``numpy.broadcast_shapes`` gives, also for shapes too large for an array."""
+    axes = itertools.zip_longest(*(M.shape[-3::-1] for M in given.values()), fillvalue=1)
+    sizes = [set(axis) - {1} or {1} for axis in axes][::-1]
+    if any(len(size) > 1 for size in sizes):
+        found = ", ".join(f"{name} {M.shape[:-2]}" for name, M in given.items())
+        raise ValueError(f"The leading axes of the arguments must broadcast; got {found}.")
+    return tuple(size.pop() for size in sizes)
 
 
 def _stack(name: str, value: Any, check: Any, *sizes: int) -> Array:
-    """Hold one matrix, or every member of a stack, to ``check``. A stack is not copied."""
+    """Hold one matrix, or the shape of a stack, to ``check``. A stack is not copied."""
     if hasattr(value, "toarray") or (stack := as_numbers(name, value)).ndim <= 2:
         try:
             return check(name, value, *sizes)
@@ -151,20 +196,30 @@ def _stack(name: str, value: Any, check: Any, *sizes: int) -> Array:
             if check is not as_weight or np.ndim(value) != 1:
                 raise
             raise ValueError(f"{problem} To sweep over scalars, pass {name}[:, None, None].") from None
+    check_dimension(name, max(stack.shape[-2:]))
+    if check is as_weight and stack.shape[-2:] == (1, 1):
+        return stack
+    if check(f"each member of {name}", np.ones(stack.shape[-2:]), *sizes).shape != stack.shape[-2:]:
+        raise ValueError(
+            f"each member of {name} must be a whole matrix, not a row or column; got {stack.shape}."
+        )
+    return stack
+
+
+def _check_members(name: str, stack: Array) -> None:
+    """Look at all the entries quickly, and give any member that is in doubt the full check."""
     shape, size = stack.shape[:-2], max(stack.shape[-2:])
-    check_dimension(name, size)
-    check(f"each member of {name}", np.zeros(stack.shape[-2:]), *sizes)
-    for members in _chunks(math.prod(shape), size):
+    for members in _chunks(math.prod(shape) * bool(shape), size):
         with np.errstate(all="ignore"):
             M = _gather(stack, shape, members, complex)
             largest = np.abs(M).max(axis=(0, 1))
             plain = np.isfinite(largest)
-            if check is as_weight:
+            if name in "QR":
                 plain &= np.abs(M - M.conj().swapaxes(0, 1)).max(axis=(0, 1)) <= 16 * EPS * largest
         for member in members[~plain]:
             index = np.unravel_index(member, shape)
-            check(f"{name}[{', '.join(map(str, index))}]", stack[index], *sizes)
-    return stack
+            label = f"{name}[{', '.join(map(str, index))}]"
+            as_weight(label, stack[index], size) if name in "QR" else as_array(label, stack[index])
 
 
 def _report(ok: Array, reasons: Array, shape: tuple[int, ...]) -> None:

@@ -59,6 +59,11 @@ class Compensator(Feedback):
         return np.concatenate([self.regulator.E, self.estimator.E])
 
     @property
+    def warnings(self) -> tuple[Warning, ...]:
+        """The warnings that were issued with this result."""
+        return self.estimator.warnings + self.regulator.warnings
+
+    @property
     def closed_loop(self) -> Plant:
         """The plant and controller as one plant with the state ``[x; xe]``.
 

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Self
 
 from .._arguments import Numbers, as_covariance
-from .._errors import NotDetectableError
+from .._equations.derived import own_copy
+from .._errors import NotDetectableError, issue
 from .._models.plant import AntilinearSystem, Plant, as_plant
-from .._numerics.linalg import Array, adjoint, under_feedback
+from .._numerics.linalg import Array, adjoint, row_major, under_feedback
 from .._numerics.modes import poles
 from .._numerics.real_form import paired
 from .._riccati.diagnose import Wording
@@ -17,8 +20,8 @@ from .._simulation.law import Terms
 
 _WORDING = Wording(
     hidden_mode="The plant is not detectable: no output shows its mode at z = {mode:.6g} (|z| = {size:.6g}), "
-    "which is not inside the unit circle. Add a sensor that sees this mode (see C), or remove the mode "
-    "from the model.",
+    "which is not inside the unit circle. The mode is made up of {states}. Add a sensor that sees it "
+    "(see C), or remove it from the model.",
     hidden_mode_error=NotDetectableError,
     no_solution="No unique optimal estimator exists: some combination of the outputs is free of noise and "
     "can be predicted exactly. Remove redundant outputs, or make RN positive definite.",
@@ -48,9 +51,25 @@ class Estimator(_Unpacked):
         The poles of that error.
     error_estimate : float
         An estimate of the relative error of ``P``.
+    warnings : tuple
+        The warnings that were issued with this result.
     """
 
-    error_estimate: float
+    error_estimate: float = math.nan
+    warnings: tuple[Warning, ...] = ()
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(own_copy, super().__iter__())
+
+    def __getitem__(self, index: Any) -> Any:
+        return tuple(self)[index]
+
+    def _replace(self, **changes: Any) -> Self:
+        changed = super()._replace(**changes)
+        vars(changed).update(vars(self))
+        return changed
+
+    __replace__ = _replace
 
 
 def lqe(plant: AntilinearSystem, QN: Numbers, RN: Numbers) -> Estimator:
@@ -87,10 +106,13 @@ def lqe(plant: AntilinearSystem, QN: Numbers, RN: Numbers) -> Estimator:
             "To measure every state, build the plant with C = numpy.eye(n)."
         )
     QN, RN = as_covariance("QN", QN, plant.nstates), as_covariance("RN", RN, plant.noutputs)
-    result = solve(Equation.of(adjoint(plant.A), adjoint(plant.C), QN, RN), wording=_WORDING)
-    L = adjoint(result.F)
-    estimator = Estimator(L, result.X, poles(under_feedback(plant.A, L, plant.C)))
+    result = solve(
+        Equation.of(adjoint(plant.A), adjoint(plant.C), QN, RN), wording=_WORDING, naming=plant._name_mode
+    )
+    L = row_major(adjoint(result.F))
+    estimator = Estimator(L, row_major(result.X), poles(under_feedback(plant.A, L, plant.C)))
     estimator.error_estimate = result.error_estimate
+    estimator.warnings = issue(result.warnings)
     return estimator
 
 

@@ -4,25 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, overload
 
 import numpy as np
 
-from .._arguments import Numbers, as_cost, as_vectors
+from .._arguments import Numbers, as_cost
+from .._equations.derived import derived, own_copy
 from .._equations.options import Method, check_options
 from .._equations.progress import History, Step
+from .._errors import issue
 from .._evidence.verification import Report, verify
 from .._interop import Axes, StateSpace
 from .._models.plant import AntilinearSystem, Plant, as_plant, refuse_statespace
-from .._numerics.linalg import Array, quadratic, under_feedback
+from .._numerics.linalg import Array, row_major, under_feedback
 from .._numerics.modes import poles
 from .._numerics.real_form import paired, to_stacked
-from .._riccati.equation import Equation, exact_residual
+from .._riccati.equation import Equation
 from .._riccati.pipeline import solve
+from .._riccati.precise import exact_residual
 from .._simulation.controller import Feedback
 from .._simulation.export import export
 from .._simulation.law import Law
+from .cost import optimal_cost
 
 
 def regulator_equation(A: Array, B: Array, Q: Array, R: Array, N: Array | None) -> Equation:
@@ -30,14 +33,9 @@ def regulator_equation(A: Array, B: Array, Q: Array, R: Array, N: Array | None) 
     return Equation.of(A.conj(), B.conj(), Q, R, N)
 
 
-def optimal_cost(X: Array, x0: Numbers) -> Any:
-    cost = quadratic(as_vectors("x0", x0, len(X)), X)
-    return float(cost) if cost.ndim == 0 else cost
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Design(Feedback):
-    """The result of `lqr`. It unpacks as ``F, X, E``.
+    """The result of `lqr`. It unpacks to copies of ``F, X, E``.
 
     Attributes
     ----------
@@ -52,6 +50,8 @@ class Design(Feedback):
     history : History
     refinements : int
         The number of extended-precision corrections that followed the iterations.
+    warnings : tuple
+        The warnings that were issued with this result.
     """
 
     plant: AntilinearSystem
@@ -63,18 +63,19 @@ class Design(Feedback):
     error_estimate: float
     history: History
     refinements: int
+    warnings: tuple[Warning, ...] = ()
 
     def __iter__(self) -> Iterator[Array]:
-        return iter((self.F, self.X, self.E))
+        return iter(self[:])
 
     def __len__(self) -> int:
         return 3
 
     def __getitem__(self, index: int | slice) -> Any:
         names = ("F", "X", "E")[index]
-        return (
-            getattr(self, names) if isinstance(names, str) else tuple(getattr(self, name) for name in names)
-        )
+        if isinstance(names, str):
+            return own_copy(getattr(self, names))
+        return tuple(own_copy(getattr(self, name)) for name in names)
 
     def __repr__(self) -> str:
         sizes = f"states={self.plant.nstates}, inputs={self.plant.ninputs}"
@@ -83,7 +84,7 @@ class Design(Feedback):
     @property
     def K(self) -> Array:
         """``conj(F)``, so that ``u = -K x``."""
-        return np.conjugate(self.F)
+        return np.conjugate(self.F, order="C")
 
     @property
     def K_real(self) -> Array:
@@ -94,7 +95,7 @@ class Design(Feedback):
     def iterations(self) -> int:
         return len(self.history)
 
-    @cached_property
+    @derived("F")
     def closed_loop(self) -> AntilinearSystem:
         """The plant under feedback, with ``A - B F`` as its ``A``. Its input adds to the feedback."""
         plant = self.plant
@@ -109,12 +110,12 @@ class Design(Feedback):
             outputs=plant.output_labels,
         )
 
-    @cached_property
+    @derived("F")
     def E(self) -> Array:
         """The 2n poles of the closed loop, computed on first use."""
         return poles(under_feedback(self.plant.A, self.plant.B, self.F))
 
-    @cached_property
+    @derived("X")
     def residual(self) -> float:
         """The normalized residual (NRes) of ``X``, computed on first use."""
         return exact_residual(regulator_equation(self.plant.A, self.plant.B, self.Q, self.R, self.N), self.X)
@@ -233,17 +234,18 @@ def lqr(
     options = check_options(method, order, refine, callback)
     plant, Q, R, N = _bind(problem, named)
     Q, R, N = as_cost(Q, R, N, *plant.B.shape)
-    result = solve(regulator_equation(plant.A, plant.B, Q, R, N), options)
+    result = solve(regulator_equation(plant.A, plant.B, Q, R, N), options, naming=plant._name_mode)
     return Design(
         plant,
         Q,
         R,
         N,
-        result.F.conj(),
-        result.X,
+        row_major(result.F.conj()),
+        row_major(result.X),
         result.error_estimate,
         History(*result.history),
         result.refinements,
+        issue(result.warnings),
     )
 
 

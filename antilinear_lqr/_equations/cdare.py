@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from .._arguments import Numbers, as_matrix, as_square, as_weight
-from .._errors import Breakdown
-from .._numerics.linalg import EPS, Array, norm, power_of_two, same_dtype
-from .._riccati.equation import Equation, exact_residual
+from .._errors import Breakdown, issue
+from .._numerics.linalg import EPS, Array, norm, power_of_two, row_major, same_dtype
+from .._riccati.equation import Equation
 from .._riccati.pipeline import solve
-from .._riccati.transformed import transformed_dare
+from .._riccati.precise import exact_residual
+from .._riccati.transformed import precise_dare
+from .derived import derived
 from .options import Method, check_options
 from .progress import History, Step
 
@@ -50,6 +51,8 @@ class Solution:
     history : History
     refinements : int
         The number of extended-precision corrections that followed the iterations.
+    warnings : tuple
+        The warnings that were issued with this result.
     """
 
     A: Array
@@ -61,6 +64,7 @@ class Solution:
     error_estimate: float
     history: History
     refinements: int
+    warnings: tuple[Warning, ...] = ()
 
     def __repr__(self) -> str:
         progress = f"iterations={self.iterations}, error_estimate={self.error_estimate:.0e}"
@@ -70,7 +74,7 @@ class Solution:
     def iterations(self) -> int:
         return len(self.history)
 
-    @cached_property
+    @derived("X")
     def residual(self) -> float:
         """The normalized residual (NRes) of ``X``, computed on first use."""
         return exact_residual(Equation(self.A, self.B, self.H, self.R), self.X)
@@ -172,7 +176,13 @@ def solve_cdare(
         eq, Y = _with_matrix(eq, "initial", initial)
     result = solve(eq, options._replace(initial=Y, residuals=True))
     return Solution(
-        *eq[:4], result.X, result.F, result.error_estimate, History(*result.history), result.refinements
+        *eq[:4],
+        row_major(result.X),
+        row_major(result.F),
+        result.error_estimate,
+        History(*result.history),
+        result.refinements,
+        issue(result.warnings),
     )
 
 
@@ -186,7 +196,7 @@ def transform_cdare(A: Numbers, B: Numbers, H: Numbers, R: Numbers) -> Transform
     _require_invertible("R + B^H conj(H) B", eq, eq.H)
     with np.errstate(all="ignore"):
         try:
-            dare = TransformedDARE(*transformed_dare(eq))
+            dare = TransformedDARE(*precise_dare(eq))
         except Breakdown:
             raise ValueError("R and R + B^H conj(H) B must be nonsingular; one is singular.") from None
     if not math.isfinite(norm(dare.A) + norm(dare.G) + norm(dare.H)):

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arguments import Numbers, as_matrix, as_numbers, as_square
+from .._arguments import Numbers, as_matrix, as_square
 from .._errors import DOUBTFUL, AccuracyWarning, warn
-from .._numerics.linalg import Array, same_dtype
+from .._numerics.linalg import EPS, Array, norm, row_major, same_dtype, shifted
+from .._numerics.precise import Wide
 from .._numerics.stein import solve_stein
 
 
@@ -39,14 +40,26 @@ def solve_conjugate_stein(A: Numbers, W: Numbers) -> Array:
     A = as_square("A", A)
     n = len(A)
     given = as_matrix("W", W)
-    if given.size == 1 or (given.shape == (1, n) and as_numbers("W", W).ndim == 1):
+    if given.shape in ((1, 1), (1, n), (n, 1)):
         given = np.diag(np.broadcast_to(given.ravel(), n))
     A, W = same_dtype(A, as_matrix("W", given, n, n))
+    with np.errstate(all="ignore"):
+        if 0 < norm(W - W.conj().T) <= 4 * EPS * norm(W):
+            W = W / 2 + W.conj().T / 2
+    return checked_stein(A, Wide.of(W), "The solution overflows; scale W down.")
+
+
+def checked_stein(A: Array, W: Wide, overflow: str, exponent: int = 0) -> Array:
+    """The solution times ``2**exponent``, with a warning if it is inaccurate."""
     X, error = solve_stein(A, W)
+    with np.errstate(all="ignore"):
+        X = shifted(X, exponent)
+    if not np.isfinite(X).all():
+        raise np.linalg.LinAlgError(overflow)
     if error > DOUBTFUL:
         warn(
             f"The Stein solution has an estimated relative error of {error:.0e}: the equation is nearly "
             "singular, or A is far from normal. Try a better conditioned basis for the state.",
             AccuracyWarning,
         )
-    return X
+    return row_major(X)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import MaxNLocator
 
 from .._arguments import describe
@@ -15,7 +17,7 @@ from .._numerics.linalg import EPS, Array
 
 # Only the largest signals get a colour and a name. The rest are drawn in grey behind them.
 _NAMED = 6
-_GREY: dict[str, Any] = {"color": "0.8", "linewidth": 0.6, "zorder": 1}
+_GREY: dict[str, Any] = {"color": "0.5", "alpha": 0.4, "linewidth": 0.6, "zorder": 1}
 _BAND: dict[str, Any] = {"linewidth": 4, "alpha": 0.25, "zorder": 1.5}
 # Matplotlib's tick arithmetic overflows not far above this.
 _DRAWABLE = 1e150
@@ -27,6 +29,21 @@ def _axes(ax: Any, size: tuple[float, float]) -> Axes:
     if not isinstance(ax, Axes):
         raise TypeError(f"ax must be matplotlib axes; got {describe(ax)}.")
     return ax
+
+
+def _ink() -> Any:
+    """Black, or what the current style has in its place."""
+    return plt.rcParams["text.color"]
+
+
+def _printable(label: str) -> str:
+    """The label, with its dollar signs escaped if they do not enclose valid mathematics."""
+    if "$" in label and not plt.rcParams["text.usetex"]:
+        try:
+            MathTextParser("path").parse(label)
+        except ValueError:
+            return re.sub(r"(?<!\\)\$", r"\\$", label)
+    return label
 
 
 def _drawable(signals: Array) -> Array:
@@ -49,13 +66,13 @@ def _styles(signals: Array, labels: list[str]) -> tuple[list[dict[str, Any]], li
 
 
 def _legend_beside(ax: Axes, handles: list[Line2D]) -> None:
-    labels = [str(handle.get_label()) for handle in handles]
+    labels = [_printable(str(handle.get_label())) for handle in handles]
     ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
 
 
 def _key(label: str, **style: Any) -> Line2D:
     """A legend entry that explains a line style."""
-    return Line2D([], [], color="k", label=label, **style)
+    return Line2D([], [], color=_ink(), label=label, **style)
 
 
 class Signals(NamedTuple):
@@ -104,7 +121,7 @@ class Cost(NamedTuple):
 
     def draw(self, ax: Axes, time: Array) -> None:
         paid = ax.plot(time, self.paid.T, color="C0")
-        predicted = [ax.axhline(cost, color="k", linestyle=":") for cost in np.atleast_1d(self.predicted)]
+        predicted = [ax.axhline(cost, color=_ink(), linestyle=":") for cost in np.atleast_1d(self.predicted)]
         ax.legend(
             [paid[0], predicted[0]], ["simulated", "$x_0^H X x_0$"], loc="lower right", fontsize="small"
         )
@@ -130,7 +147,12 @@ def plot_panels(panels: list[Panel], time: Array, in_steps: bool, ax: Any) -> Ar
 
 def _complex_axes(ax: Axes, title: str, symbol: str) -> Axes:
     ax.set(title=title, xlabel=f"Re {symbol}", ylabel=f"Im {symbol}")
-    ax.set_aspect("equal", adjustable="datalim")
+    # Equal scales come from widening the limits, unless those are the user's or belong to other axes too.
+    sharing = {*ax.get_shared_x_axes().get_siblings(ax), *ax.get_shared_y_axes().get_siblings(ax)} - {ax}
+    if not sharing and ax.get_autoscale_on():
+        ax.set_aspect("equal", adjustable="datalim")
+    elif all(other.bbox.bounds != ax.bbox.bounds for other in sharing):  # twins cannot change their box
+        ax.set_aspect("equal", adjustable="box")
     ax.grid(alpha=0.3)
     return ax
 
@@ -140,8 +162,8 @@ def plot_complex_plane(states: Array, labels: list[str], ax: Axes | None) -> Axe
     styles, legend = _styles(states, labels)
     for state, style in zip(states, styles, strict=True):
         ax.plot(state.real, state.imag, marker=".", markersize=4, **style)
-        ax.plot(state[0].real, state[0].imag, "o", markerfacecolor="white", **style)
-    start = _key("start", linestyle="", marker="o", markerfacecolor="white")
+        ax.plot(state[0].real, state[0].imag, "o", markerfacecolor=ax.get_facecolor(), **style)
+    start = _key("start", linestyle="", marker="o", markerfacecolor="none")
     _legend_beside(ax, [*legend, start])
     return _complex_axes(ax, "States in the complex plane", "x")
 
@@ -149,7 +171,7 @@ def plot_complex_plane(states: Array, labels: list[str], ax: Axes | None) -> Axe
 def plot_poles(open_loop: Array, closed_loop: Array | None, ax: Axes | None) -> Axes:
     ax, circle = _axes(ax, (6.5, 5)), np.exp(2j * np.pi * np.linspace(0, 1, 361))
     size = 7 if len(open_loop) <= 40 else 4
-    lines = ax.plot(circle.real, circle.imag, color="0.4", linewidth=1, label="unit circle")
+    lines = ax.plot(circle.real, circle.imag, color="0.5", linewidth=1, label="unit circle")
     lines += ax.plot(open_loop.real, open_loop.imag, "x", color="C3", markersize=size, label="open loop")
     if closed_loop is not None:
         style: dict[str, Any] = {"color": "C0", "markersize": size, "fillstyle": "none"}
@@ -163,7 +185,13 @@ def plot_history(changes: Array, residuals: Array | None, ax: Axes | None, label
     values = changes if residuals is None else residuals
     # A log scale has no place for an exact zero, so it is drawn a little below the rounding level.
     values = np.where(values > 0, values, EPS / 100)
-    ax.semilogy(np.arange(1, len(values) + 1), values, marker="o", markersize=4, label=label)
+    ax.semilogy(
+        np.arange(1, len(values) + 1),
+        values,
+        marker="o",
+        markersize=4,
+        label=label and _printable(str(label)),
+    )
     ax.set(xlabel="iteration", ylabel="relative change" if residuals is None else "normalized residual")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.grid(True, alpha=0.3)

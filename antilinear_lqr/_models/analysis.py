@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._equations.stein import solve_conjugate_stein
+from .._equations.stein import checked_stein
 from .._interop import Axes
-from .._numerics.linalg import Array
-from .._numerics.modes import ON_CIRCLE, poles, spectral_radius, uncontrollable_mode
+from .._numerics.linalg import Array, same_dtype, shifted
+from .._numerics.modes import ON_CIRCLE, poles, spectral_radius
+from .._numerics.precise import Wide
+from .._numerics.reach import uncontrollable_mode
 
 
 class Analysis:
@@ -59,20 +61,26 @@ class Analysis:
     def controllability_gramian(self) -> Array:
         """``W = A conj(W) A^H + B B^H``. The least input energy that reaches ``x`` is ``x^H W^-1 x``."""
         A, B, _, _ = self._working
-        return self._gramian(A.conj().T, B.conj().T)
+        return self._gramian(A.conj().T, B.conj().T, "B")
 
     def observability_gramian(self) -> Array:
         """The ``W`` for which the output energy of the free response from ``x0`` is ``x0^H W x0``."""
         A, _, C, _ = self._working
-        return self._gramian(A.conj(), np.eye(len(A)) if C is None else C.conj())
+        return self._gramian(A.conj(), np.eye(len(A)) if C is None else C.conj(), "C")
 
-    def _gramian(self, A: Array, C: Array) -> Array:
+    def _gramian(self, A: Array, C: Array, name: str) -> Array:
         if not self.is_stable():
             raise ValueError(
                 f"A Gramian needs a stable plant; this one has spectral radius {self.spectral_radius():.6g}."
             )
-        W = C.conj().T @ C
-        return solve_conjugate_stein(A, (W + W.conj().T) / 2)
+        A, C = same_dtype(A, C if C.size else np.zeros((1, len(A))))
+        with np.errstate(all="ignore"):
+            # A slow mode that C barely shows would magnify the rounding of C' C.
+            size = np.frexp(np.abs(C / 2).max(axis=0))[1]
+            factor, exponent = Wide.of(shifted(C, -size)), int(size.max() + size.min())
+            units = size + size[:, None] - exponent
+            W = (factor.adjoint() @ factor).hermitian_part().map(lambda word: shifted(word, units))
+        return checked_stein(A, W, f"The Gramian overflows; scale {name} down, or change units.", exponent)
 
     def plot_poles(self, ax: Axes | None = None) -> Axes:
         """Draw the poles and the unit circle. Returns the axes."""

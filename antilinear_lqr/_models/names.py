@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterable
 
 from .._arguments import describe
+from .._errors import warn
 
 Names = Iterable[str] | str | int | None
 
@@ -50,3 +52,22 @@ def complex_labels(labels: list[str]) -> list[str] | None:
     """The inverse of `real_labels`, or None for names that it did not make."""
     found = [re.sub("_re" + _INDEX, r"\1", label) for label in labels[: len(labels) // 2]]
     return found if all(found) and real_labels(found) == labels else None
+
+
+def warn_of_miswiring(system: str | None, **groups: list[str]) -> None:
+    """Warn of names with which ``control.interconnect`` would build another system than is meant.
+
+    Each group holds signals that are distinct from those of the other groups.
+    """
+    faults = [
+        f"{name!r} starts with '-', which it reads as a minus sign"
+        for name in itertools.chain([system or ""], *groups.values())
+        if name.startswith("-")
+    ]
+    for (first, ours), (second, theirs) in itertools.combinations(groups.items(), 2):
+        faults += [
+            f"{name!r} names one of the {first} and one of the {second}, and it joins all signals of one name"
+            for name in sorted(set(ours) & set(theirs))
+        ]
+    if faults:
+        warn(f"control.interconnect will miswire this system: {faults[0]}. Rename it.", UserWarning)

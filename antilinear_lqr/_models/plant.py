@@ -9,9 +9,10 @@ import numpy as np
 from .._arguments import Numbers, as_array, as_matrix, as_nonnegative, as_numbers, as_square, describe
 from .._interop import StateSpace
 from .._numerics.linalg import Array, frozen, real_if_possible
+from .._numerics.reach import Hidden
 from .._numerics.real_form import paired, parts, to_stacked
 from .analysis import Analysis
-from .names import Names, as_label, as_labels, complex_labels, real_labels
+from .names import Names, as_label, as_labels, complex_labels, real_labels, warn_of_miswiring
 from .real_form import complex_form
 
 
@@ -74,8 +75,7 @@ class AntilinearSystem(Analysis):
         if C is not None:
             C = as_matrix("C", C, columns=n)
             p = len(C)
-            zero = D is None or (isinstance(D, int | float) and D == 0)
-            D = np.zeros((p, m)) if zero else as_matrix("D", D, p, m)
+            D = as_matrix("D", 0 if D is None else D, p, m)
         elif D is not None:
             raise ValueError("D needs C: without C the output is the state, y = x. Got D and no C.")
         self.__setstate__(
@@ -162,6 +162,28 @@ class AntilinearSystem(Analysis):
             return A, B, np.eye(len(A)), np.zeros_like(B)
         return A, B, paired(self.C, True), paired(self.D, True)
 
+    def _check_wiring(self, name: str | None, by_state: bool, **ports: list[str]) -> None:
+        """For an export that is wired through the outputs or, with ``by_state``, through the states."""
+        signals = {"inputs": self.input_labels, "outputs": self.output_labels} | ports
+        if by_state and self.C is not None:
+            # An output may share its name with a state only if it is that state.
+            _, _, C, D = self._paired
+            rows, eye = (
+                np.hstack([C, D]).reshape(self.noutputs, -1),
+                np.eye(C.shape[1], C.shape[1] + D.shape[1]),
+            )
+            states = dict(zip(self.state_labels, eye.reshape(self.nstates, -1), strict=True))
+            others = zip(self.output_labels, rows, strict=True)
+            signals["outputs"] = [
+                label for label, row in others if not np.array_equal(row, states.get(label, ()))
+            ]
+            signals["states"] = self.state_labels
+        warn_of_miswiring(name, **signals)
+
+    def _name_mode(self, mode: Hidden) -> tuple[Hidden, list[str]]:
+        """The equations of a regulator and of an estimator are both one conjugate from the plant."""
+        return mode._replace(pole=mode.pole.conjugate(), direction=mode.direction.conj()), self.state_labels
+
     @classmethod
     def _from_paired(cls, *matrices: Array, **options: Any) -> Self:
         return cls(*(real_if_possible(parts(M)[1]) for M in matrices), **options)
@@ -174,6 +196,7 @@ class AntilinearSystem(Analysis):
         """
         from .._interop.python_control import statespace
 
+        self._check_wiring(self.name, full_state)
         A, B, C, D = map(to_stacked, self._paired)
         return statespace(
             A,

@@ -27,7 +27,7 @@ class SetPoints:
         eye[: len(A), : len(A)] = np.eye(len(A))
         with np.errstate(all="ignore"):
             self._equations = Wide.of(M) - Wide.of(eye)
-            x = path_units(self._equations.high[: len(A), : len(A)], np.abs(B).max(axis=1, initial=0))[0]
+            x = path_units(A - np.diag(A.diagonal()), np.abs(B).max(axis=1, initial=0))[0]
         self._units = np.pad(x, (0, len(C))), np.pad(x, (0, B.shape[1]))
 
     def _solved(self, y: Array) -> Solved:

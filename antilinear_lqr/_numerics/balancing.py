@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from .linalg import Array
+from .linalg import Array, shifted
 
 
 def state_units(A: Array, driven: Array | float = 0.0, seen: Array | float = 0.0) -> Array:
@@ -20,7 +20,19 @@ def state_units(A: Array, driven: Array | float = 0.0, seen: Array | float = 0.0
     bordered = np.zeros((n + 1, n + 1), order="F")
     np.abs(A, out=bordered[:n, :n])
     bordered[:n, n], bordered[n, :n] = driven, seen
-    return lapack.dgebal(bordered, 1, 0, 1)[3][:n]
+    # LAPACK counts the diagonal, so it would leave an A near I alone. Without one, it leaves alone a state
+    # that only drives or is only driven. So it runs twice, the second time with the damping of each state
+    # there.
+    diagonal, damping = np.diag_indices(n), np.abs(1 - bordered.diagonal()[:n])
+    bordered[diagonal] = 0
+    bordered, _, _, first, _ = lapack.dgebal(bordered, 1, 0, 1)
+    bordered[diagonal] = damping
+    return (first * lapack.dgebal(bordered, 1, 0, 1)[3])[:n]
+
+
+def similar(A: Array, units: Array) -> Array:
+    """``A`` for states that are measured in ``2**units``."""
+    return shifted(A, units - units[:, None])
 
 
 def path_units(A: Array, source: Array, least_rate: float = 0.0) -> tuple[Array, Array]:

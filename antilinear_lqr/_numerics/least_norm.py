@@ -69,7 +69,8 @@ def _solve(M: Wide, wanted: Array, units: Array) -> tuple[Array, Array, Array]:
     count, free = wanted.shape[1], Vt[rank:].T
     # The directions in which z is free are refined along with it. They matter more, the more the units
     # differ.
-    spread = 2.0 ** min(np.ptp(units), 100) if free.size else 1.0
+    # The more the units differ, the more digits it takes to be accurate in the user's.
+    spread = 2.0 ** min(np.ptp(units), 100)
     slices = 2 if spread * sigma[0] < 1e8 * sigma[rank - 1] else _SLICES
     target = Wide.of(np.hstack([wanted, np.zeros((len(wanted), free.shape[1]))]), slices)
     z, previous = Wide.of(np.hstack([np.zeros((len(free), count)), free]), slices), math.inf

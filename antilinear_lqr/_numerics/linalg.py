@@ -201,3 +201,8 @@ def shifted(M: Array, exponents: Array | int) -> Array:
 
 def real_if_possible(M: Array) -> Array:
     return M if M.imag.any() else M.real
+
+
+def row_major(M: Array) -> Array:
+    """Results are handed out in the order that C code expects."""
+    return np.ascontiguousarray(M)

@@ -5,15 +5,20 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import scipy.linalg
 
 from .._errors import Breakdown
-from .balancing import state_units
-from .linalg import EPS, Array, hermitian_part, hmul, mul, norm, ratio
+from .balancing import similar, state_units
+from .linalg import EPS, Array, hermitian_part, hmul, mul, norm, ratio, shifted
 from .precise import Wide
 from .series import sum_wide_series
+
+_GOAL, _MAX_STEPS = 1e-12, 8
+# The precision of a second attempt.
+_SLICES = 6
 
 
 def _schur_solver(A: Array) -> Callable[[Wide], Wide]:
@@ -44,32 +49,42 @@ def _schur_solver(A: Array) -> Callable[[Wide], Wide]:
     return solve
 
 
-def _choose_solver(A: Array, W: Array) -> tuple[Wide, Callable[[Wide], Wide]]:
+def _choose_solver(A: Wide, W: Wide) -> tuple[Wide, Callable[[Wide], Wide]]:
     """A first solution, and the solver that gave it."""
-    if norm(W - W.conj().T) <= 4 * EPS * norm(W):
+    if np.array_equal(W.high, W.high.conj().T):
         with contextlib.suppress(Breakdown):
-            X, horizon = sum_wide_series(Wide.of(A), Wide.of(hermitian_part(W)))
+            X, horizon = sum_wide_series(A, W)
             # A still slower loop may be on the unit circle, which the Schur form can tell.
             if horizon < 1e12:
-                return X, lambda V: sum_wide_series(Wide.of(A), V.hermitian_part())[0]
-    solve = _schur_solver(A)
-    return solve(Wide.of(W)), solve
+                return X, lambda V: sum_wide_series(A, V.hermitian_part())[0]
+    solve = _schur_solver(A.high)
+    return solve(W), solve
 
 
-def solve_stein(A: Array, W: Array) -> tuple[Array, float]:
-    """The solution, corrected with residuals in extended precision, and its relative error."""
+def solve_stein(A: Array, W: Wide) -> tuple[Array, float]:
+    """The solution, which is not finite if it overflows, and its relative error."""
     with np.errstate(all="ignore"):
-        d = state_units(A)
-        A, W = A / d[:, None] * d, W * d[:, None] * d
-        wide_X, solve = _choose_solver(A, W)
-        wide_A = Wide.of(A)
-        for _ in range(6):
-            if not norm(wide_X.high) < 1e290:
-                raise np.linalg.LinAlgError("The solution overflows; scale W down.")
-            correction = solve(Wide.of(W) - wide_X + wide_A.adjoint() @ (wide_X.conj() @ wide_A))
-            wide_X, error = wide_X + correction, ratio(norm(correction.high), norm(wide_X.high))
-            if error < 1e-12:
-                break
-        X = hermitian_part(wide_X.high) if np.array_equal(W, W.conj().T) else wide_X.high
-        X = X / d[:, None] / d
-    return X, error
+        seen = np.sqrt(np.abs(W.high.diagonal()))
+        d = np.frexp(state_units(A, seen=seen / (seen.max() or 1.0)))[1]
+        units = d + d[:, None]
+        units -= np.where(W.high != 0, np.frexp(np.abs(W.high / 2))[1] + units, -4000).max()
+        A, W = similar(A, d), W.map(lambda word: shifted(word, units))
+        X, error = _refined(A, W, units.min() - units)
+        if error > _GOAL:  # a loop that is far from normal, or units that no balance evens out
+            more = _refined(A, replace(W, slices=_SLICES), units.min() - units)
+            X, error = more if more[1] < error else (X, error)
+        return shifted(hermitian_part(X) if np.array_equal(W.high, W.high.conj().T) else X, -units), error
+
+
+def _refined(A: Array, W: Wide, to_user: Array) -> tuple[Array, float]:
+    wide_A = Wide.of(A, W.slices)
+    X, solve = _choose_solver(wide_A, W)
+    for _ in range(_MAX_STEPS):
+        if not norm(X.high) < 1e290:
+            return X.high * np.inf, math.inf
+        correction = solve(W - X + wide_A.adjoint() @ (X.conj() @ wide_A))
+        X = X + correction
+        error = max(ratio(*(norm(shifted(M.high, units)) for M in (correction, X))) for units in (0, to_user))
+        if error < _GOAL:
+            break
+    return X.high, error

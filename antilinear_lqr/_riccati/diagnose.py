@@ -9,20 +9,26 @@ import numpy as np
 from .._errors import (
     DOUBTFUL,
     AccuracyWarning,
+    Breakdown,
     ConvergenceError,
     MarginalStabilityWarning,
     NoSolutionError,
     NotStabilizableError,
 )
 from .._numerics.linalg import EPS, Array, cholesky, is_semidefinite, norm, power_of_two
-from .._numerics.modes import MARGINAL, ON_CIRCLE, spectral_radius, uncontrollable_mode
-from .equation import Equation, exact_residual
+from .._numerics.modes import MARGINAL, ON_CIRCLE, spectral_radius
+from .._numerics.precise import Wide
+from .._numerics.reach import Hidden, uncontrollable_mode
+from .equation import Equation
 from .estimate import Outcome
-from .refine import NOT_CONVEX
+from .precise import NOT_CONVEX, convex_point, exact_residual
 
-# With a relative error this large, the iterates may be on their way to X = 0.
-_VANISHING = 0.1
-Notice = tuple[str, type[Warning]]
+# An iterate this small beside H may be on its way to X = 0.
+_VANISHING = 1e-6
+# Weights in double precision that cancel this far cancel exactly, and that many slices can tell.
+_ZERO, _ZERO_SLICES = EPS**3, 8
+# A message names at most this many states.
+_NAMED = 8
 
 
 class Wording(NamedTuple):
@@ -30,8 +36,8 @@ class Wording(NamedTuple):
 
     hidden_mode: str = (
         "The plant cannot be stabilized: no input reaches its mode at z = {mode:.6g} (|z| = {size:.6g}), "
-        "which is not inside the unit circle. Add an input that drives this mode (see B), or remove the "
-        "mode from the model."
+        "which is not inside the unit circle. The mode is made up of {states}. Add an input that drives it "
+        "(see B), or remove it from the model."
     )
     hidden_mode_error: type[NotStabilizableError] = NotStabilizableError
     no_solution: str = (
@@ -49,6 +55,28 @@ class Wording(NamedTuple):
     )
 
 
+class Unreachable(Exception):
+    """Carries a hidden mode out to where the user's units and names are known."""
+
+    def __init__(self, mode: Hidden) -> None:
+        self.mode = mode
+
+
+def require_stabilizable(eq: Equation) -> None:
+    if mode := uncontrollable_mode(eq.A, eq.B, 1 - ON_CIRCLE):
+        raise Unreachable(mode)
+
+
+def not_stabilizable(mode: Hidden, labels: list[str] | None, wording: Wording) -> NotStabilizableError:
+    order = np.argsort(-mode.shares, kind="stable")[: np.count_nonzero(mode.shares)]
+    states = tuple(f"x[{i}]" if labels is None else labels[i] for i in order)
+    named = ", ".join(states[:_NAMED]) + (f" and {len(states) - _NAMED} more" * (len(states) > _NAMED))
+    message = wording.hidden_mode.format(mode=mode.pole, size=abs(mode.pole), states=named)
+    error = wording.hidden_mode_error(message, mode.pole)
+    error.states, error.direction = states, mode.direction / norm(mode.direction)
+    return error
+
+
 def require_solution(
     eq: Equation, best: Outcome | None, stabilized: bool, wording: Wording
 ) -> Outcome | None:
@@ -58,11 +86,9 @@ def require_solution(
     """
     if best and best.is_settled and not best.is_slow:
         return best
-    mode = uncontrollable_mode(eq.A, eq.B, 1 - ON_CIRCLE)
-    if mode is not None:
-        raise wording.hidden_mode_error(wording.hidden_mode.format(mode=mode, size=abs(mode)), mode)
-    if best and best.error > _VANISHING and _zero_is_maximal(eq):
-        return Outcome(np.zeros_like(eq.H), np.zeros_like(best.F), eq.A, EPS / 2, np.inf, best.refinements)
+    require_stabilizable(eq)
+    if best and (not eq.H.any() or norm(best.X) < _VANISHING * norm(eq.H)):
+        best = _zero_if_maximal(eq) or best
     if best and best.breakdown is None:
         return best
     convex = _is_convex(eq)
@@ -86,22 +112,32 @@ def _is_convex(eq: Equation) -> bool:
     return is_semidefinite(joint / d[:, None] / d, 8 * EPS)
 
 
-def _zero_is_maximal(eq: Equation) -> bool:
-    """Whether ``X = 0``, which no iteration from above reaches with a small relative error."""
-    unweighted = not eq.H.any() and (eq.S is None or not eq.S.any())
-    return unweighted and cholesky(eq.R) is not None and spectral_radius(eq.A) <= 1 + MARGINAL
+def _zero_if_maximal(eq: Equation) -> Outcome | None:
+    """The outcome ``X = 0``, which no iteration reaches with a small relative error.
+
+    That is the solution if some feedback makes every step free, and leaves no mode outside the circle.
+    """
+    zero = Wide.of(np.zeros_like(eq.H), _ZERO_SLICES)
+    try:
+        F, T, residual, _ = convex_point(eq, zero)
+    except Breakdown:
+        return None
+    root = np.sqrt(np.abs(eq.H.diagonal()))
+    if (np.abs(residual.high) > _ZERO * np.outer(root, root)).any() or spectral_radius(T.high) > 1 + MARGINAL:
+        return None
+    return Outcome(zero.high, F.high, T.high, EPS / 2, np.inf)
 
 
-def notices(outcome: Outcome, refine: bool | None, wording: Wording) -> list[Notice]:
+def notices(outcome: Outcome, refine: bool | None, wording: Wording) -> list[Warning]:
     """The warnings that must go with a result."""
-    found: list[Notice] = []
+    found: list[Warning] = []
     if outcome.is_slow and (radius := spectral_radius(outcome.T)) >= 1 - MARGINAL:
         where = f"The closed loop has a pole on the unit circle, or within {MARGINAL:g} of it"
-        found.append((f"{where} (|z| = {radius:.12g}). {wording.marginal}", MarginalStabilityWarning))
+        found.append(MarginalStabilityWarning(f"{where} (|z| = {radius:.12g}). {wording.marginal}"))
     if outcome.error > DOUBTFUL:
         advice = "Leave refine at its default to improve it." if refine is False else wording.ill_conditioned
         message = f"The Riccati solution has an estimated relative error of {outcome.error:.1e}"
-        found.append((f"{message}, and the gain may be as far off. {advice}", AccuracyWarning))
+        found.append(AccuracyWarning(f"{message}, and the gain may be as far off. {advice}"))
     return found
 
 

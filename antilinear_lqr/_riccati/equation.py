@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from .._errors import Breakdown
 from .._numerics.linalg import (
@@ -68,14 +66,16 @@ def _gain(eq: Equation, conj_X: Array) -> tuple[Array, Array, Array | None]:
     return solve(R, P) if factor is None else cholesky_solve(factor, P), R, factor
 
 
-def cost_to_go(eq: Equation, X: Array) -> tuple[Array, Array, Array, Array, Array | None]:
+def cost_to_go(
+    eq: Equation, X: Array, by_loop: bool = False
+) -> tuple[Array, Array, Array, Array, Array | None]:
     """``Ric(X)``, then ``F``, ``T``, ``R_X`` and its factor. Raises `Breakdown` if ``R_X`` is singular."""
     conj_X = X.conj()
     F, R, factor = _gain(eq, conj_X)
     T = add_product(eq.A, eq.B, F, -1.0)
     # Ric(X) is also the cost of one step under F. Rounding errors go with the square of A in one form
-    # and of T in the other, so take the smaller.
-    if norm(T) <= 2 * norm(eq.A):
+    # and of T in the other, so take the smaller, unless `by_loop` asks for the second.
+    if by_loop or norm(T) <= 2 * norm(eq.A):
         image = hermitian_product(T, mul(conj_X, T))
         image += hermitian_product(F, mul(eq.R, F))
         if eq.S is not None:
@@ -99,9 +99,8 @@ def shift(eq: Equation, Y: Array) -> Equation:
     return Equation(point.T, eq.B, point.residual, point.R)
 
 
-def _normalized(
-    eq: Equation, X: Array, above: Callable[[Array], float], below: Callable[[Array], float]
-) -> float:
+def residual_bound(eq: Equation, X: Array) -> float:
+    """An upper bound on NRes that needs no 2-norm, for use inside an iteration."""
     try:
         F, R, _ = _gain(eq, X.conj())
     except Breakdown:
@@ -110,22 +109,7 @@ def _normalized(
     residual = X - (free - saved + eq.H)
     if not math.isfinite(norm(residual)):
         return math.inf
-    return ratio(above(residual), below(X) + below(free) + below(saved) + below(eq.H))
-
-
-def exact_residual(eq: Equation, X: Array) -> float:
-    """The paper's NRes, in 2-norms; infinity where ``Ric(X)`` is undefined."""
-    with np.errstate(all="ignore"):
-        return _normalized(eq, X, _two_norm, _two_norm)
-
-
-def residual_bound(eq: Equation, X: Array) -> float:
-    """An upper bound on NRes that needs no 2-norm, for use inside an iteration."""
-    return _normalized(eq, X, norm, _two_norm_floor)
-
-
-def _two_norm(M: Array) -> float:
-    return float(np.abs(scipy.linalg.eigvalsh(M)).max())
+    return ratio(norm(residual), sum(map(_two_norm_floor, (X, free, saved, eq.H))))
 
 
 def _two_norm_floor(M: Array) -> float:

@@ -17,12 +17,14 @@ from .._numerics.series import sum_series
 from .equation import Equation, Point
 
 # The relative error of X that the docs promise.
-_PROMISED = 1e-11
+PROMISED = 1e-11
 # Estimates up to this are trusted. Rounding in the residual can put them off by a small factor, which
 # leaves room below the promised 1e-11, and keeps them within 100 times any error above 1e-14.
 _TRUSTED = 1e-12
 # The gain is promised to 1e-8, and its estimate is rougher.
 _TRUSTED_GAIN = 1e-9
+# If the error of X could change R_X by this share, it may be all that keeps R_X from being singular.
+_TRUSTED_CURVATURE = 1e-3
 # An estimate needs one digit, so the series may stop when this share of it is left.
 TAIL = 1e-2
 # Over more steps than this, rounding in single precision could make a marginal loop seem to decay.
@@ -53,7 +55,7 @@ class Outcome(NamedTuple):
 
     @property
     def is_settled(self) -> bool:
-        return self.error <= _PROMISED and self.breakdown is None
+        return self.error <= PROMISED and self.breakdown is None
 
 
 def quick_outcome(eq: Equation, X: Array, point: Point, refinements: int) -> Outcome | None:
@@ -66,6 +68,7 @@ def quick_outcome(eq: Equation, X: Array, point: Point, refinements: int) -> Out
     size, unit = norm(X), norm(residual)
     if factor is None or not unit <= 10 * _TRUSTED * size:
         return None
+    inverse = cholesky_solve(factor, identity(m, F))
     if n < _LARGE:
         correction, horizon, amplification = _sum(T, residual)
     else:  # one digit is enough, so single precision is
@@ -74,17 +77,18 @@ def quick_outcome(eq: Equation, X: Array, point: Point, refinements: int) -> Out
         correction *= unit
     # The second term is what rounding hides: a residual can come out as zero by luck.
     error = ratio(correction, size) + EPS * amplification
-    norms = size, norm(cholesky_solve(factor, identity(m, F))), norm(eq.B), norm(T), norm(F)
-    if horizon <= _TRUSTED_HORIZON and is_trusted(error, n, *norms):
+    norms = size, norm(inverse), norm(eq.B), norm(T), norm(F)
+    if horizon <= _TRUSTED_HORIZON and is_trusted(error, n, *norms, norm(eq.R)):
         return Outcome(X, F, T, error, horizon, refinements)
     return None
 
 
-def is_trusted(error: Any, n: int, X: Any, inverse: Any, B: Any, T: Any, F: Any) -> Any:
-    """Whether ``X`` and its gain are both accurate, from the norms of ``X``, ``R_X^-1``, B, T and F."""
+def is_trusted(error: Any, n: int, X: Any, inverse: Any, B: Any, T: Any, F: Any, R: Any) -> Any:
+    """Whether ``X`` and its gain are both accurate, from the norms of ``X``, ``R_X^-1``, B, T, F and R."""
     # The change in F = R_X^-1 B' ~X A, if the error of X points in no special direction.
     drift = error * X / n * inverse * B * (T + B * F)
-    return (error <= _TRUSTED) & (drift <= _TRUSTED_GAIN * F)
+    steady = (error * X / n * B * B + EPS * R) * inverse <= _TRUSTED_CURVATURE
+    return (error <= _TRUSTED) & steady & (drift <= _TRUSTED_GAIN * F)
 
 
 def _sum(T: Array, residual: Array) -> tuple[float, float, float]:

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import contextlib
 import math
-import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -132,9 +131,7 @@ def _fpi(eq: Equation, X: Array) -> Iterator[Iterate]:
 def _schur(moved: Equation) -> Array:
     A, B, _, H, R = transformed_dare(moved)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            D = scipy.linalg.solve_discrete_are(A, B, H, R)
+        D = scipy.linalg.solve_discrete_are(A, B, H, R)
     except ValueError as problem:  # includes LinAlgError
         raise Breakdown("the Schur method failed") from problem
     if not math.isfinite(norm(D)):

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from .._errors import RiccatiError, warn
+from .._errors import RiccatiError
 from .._numerics.linalg import Array, norm
+from .._numerics.reach import Hidden
 from . import diagnose
-from .diagnose import Notice, Wording
+from .diagnose import Wording
 from .equation import Equation
 from .estimate import Outcome
 from .iterate import OutOfIterations, iterate
@@ -23,31 +25,34 @@ from .start import starts
 _DEFAULTS, _REGULATOR = Options(), Wording()
 
 
+# Turns a hidden mode of the equation into that of the plant behind it, and gives the labels of its states.
+Naming = Callable[[Hidden], tuple[Hidden, list[str]]]
+
+
 class Result(NamedTuple):
     X: Array
     F: Array
     error_estimate: float
     history: tuple[Array, Array | None]
     refinements: int
-    notices: list[Notice]
+    warnings: list[Warning]
 
 
-def solve(eq: Equation, options: Options = _DEFAULTS, wording: Wording = _REGULATOR) -> Result:
-    """The maximal solution, with a warning if there is any doubt about it, or a `RiccatiError`."""
-    result = solve_quietly(eq, options, wording)
-    for message, category in result.notices:
-        warn(message, category)
-    return result
-
-
-def solve_quietly(eq: Equation, options: Options = _DEFAULTS, wording: Wording = _REGULATOR) -> Result:
-    """`solve`, with the warnings returned and not issued."""
+def solve(
+    eq: Equation, options: Options = _DEFAULTS, wording: Wording = _REGULATOR, naming: Naming | None = None
+) -> Result:
+    """The maximal solution, with the warnings that must be issued with it, or a `RiccatiError`."""
     monitor = Monitor(eq, options)
     with np.errstate(all="ignore"):
         scaling = monitor.scaling = balance(eq)
         if options.initial is not None:
             options = options._replace(initial=scaling.to_solver(options.initial))
-        outcome = _search(scaling.equation(eq), options, monitor, wording)
+        try:
+            outcome = _search(scaling.equation(eq), options, monitor, wording)
+        except diagnose.Unreachable as hidden:
+            mode = hidden.mode._replace(direction=scaling.direction_to_user(hidden.mode.direction))
+            mode, labels = naming(mode) if naming else (mode, None)
+            raise diagnose.not_stabilizable(mode, labels, wording) from None
         X, F = scaling.to_user(outcome.X), scaling.gain_to_user(outcome.F)
         if not math.isfinite(norm(X) + norm(F)):
             raise RiccatiError("The Riccati solution overflows double precision. Scale the weights down.")

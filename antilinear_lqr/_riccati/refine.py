@@ -9,32 +9,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from .._errors import Breakdown
-from .._numerics.linalg import (
-    EPS,
-    Array,
-    cholesky,
-    cholesky_solve,
-    has_small_pivot,
-    hmul,
-    norm,
-    ratio,
-    to_single,
-)
+from .._numerics.linalg import EPS, Array, norm, ratio, to_single
 from .._numerics.precise import Wide
 from .._numerics.series import sum_series, sum_wide_series
 from .equation import Equation, Point, evaluate
-from .estimate import TAIL, Outcome, quick_outcome
+from .estimate import PROMISED, TAIL, Outcome, quick_outcome
 from .iterate import Start
+from .precise import NOT_CONVEX, convex_point
 from .scaling import Scaling
 
-NOT_CONVEX = "R_X is not positive definite"
 # At a double root each step only halves the error. Near any root, _PATIENCE steps without progress are
 # rounding.
 _MAX_STEPS, _PATIENCE = 100, 4
 # With a larger error than this, an iterate is too far from the solution for its steps to have to shrink.
 _FAR = 1e-3
+# If a correction changes R_X by more than this share, only the error of X may keep it from being singular.
+_STEADY = 0.1
+# Where rounding stops the steps short of the promise, the precision is raised, up to this.
+_MOST_SLICES = 6
 # The gain may be this many times less accurate than X.
 _GAIN_SLACK = 100
 # The shares of the way back to the start that are tried. The first is a double root's rounding level.
@@ -44,8 +39,6 @@ _RETREATS = (1e-7, 1e-5, 1e-3)
 _STALLED, _ROUGH = 1e-12, 0.1
 # The most that one correction in single precision can gain.
 _SINGLE_GAIN = 1e-7
-# The gain is refined to nearly the extended precision. If it stops short of the second, R_X is singular.
-_GAIN_GOAL, _GAIN_NEEDED = 1e-24, 1e-9
 # The most steps after single precision, and the relative residual at which they end.
 _MAX_POLISH, _POLISHED = 7, 2e-14
 # By the value of `refine`. With False the refined solution is only a yardstick for the iterate.
@@ -121,53 +114,37 @@ def unrefined(eq: Equation, X: Array, refined: Outcome, scaling: Scaling) -> Out
 
 def _newton(eq: Equation, X: Wide, goal: float, scaling: Scaling) -> Outcome | None:
     best, best_score, idle = None, math.inf, 0
-    typical_gain = min(ratio(norm(eq.A), norm(eq.B)), 1e300)
     for count in range(_MAX_STEPS):
         try:
-            F, T, residual, factor = precise_point(eq, X)
-            D, horizon = sum_wide_series(T, residual)
+            outcome, score, D = _newton_step(eq, X, scaling)
         except Breakdown as problem:
-            return best and best._replace(breakdown=str(problem))
-        error = scaling.relative(D.high, X.high)
-        outcome = Outcome(X.high, F, T.high, error + EPS / 2, horizon, count)
-        # The gain can be far more sensitive than X, so the change that D makes in it must be small too.
-        drift = cholesky_solve(factor, (Wide.of(eq.B).adjoint() @ D.conj() @ T).high)
-        # A marginal loop's gain may be tending to zero, halving with each step.
-        least_gain = typical_gain * (1.0 if outcome.is_slow else EPS)
-        score = max(error, ratio(norm(drift), norm(F) + least_gain) / _GAIN_SLACK)
-        if score <= goal:
+            return best and best._replace(breakdown=best.breakdown or str(problem))
+        outcome = outcome._replace(refinements=count)
+        if score <= goal and outcome.breakdown is None:
             return outcome
-        if best is None or score < best_score or best.error > _FAR:
-            best, best_score, idle = outcome, score, 0
-        elif (idle := idle + 1) == _PATIENCE:
-            break
+        if best is None or score < best_score or best.error > _FAR or best.breakdown:
+            best, best_score, idle = outcome, score, (idle + 1) * bool(outcome.breakdown and score <= goal)
+        else:
+            idle += 1
+        if idle == _PATIENCE:
+            if best_score <= PROMISED or best.is_slow or X.slices >= _MOST_SLICES:
+                break
+            X, idle = replace(X, slices=X.slices + 2), 0
         X = X + D
     return best
 
 
-def precise_point(eq: Equation, X: Wide) -> tuple[Array, Wide, Wide, Array]:
-    """``F``, ``T``, ``Ric(X) - X`` and the Cholesky factor of ``R_X``, in extended precision.
-
-    Raises `Breakdown` unless ``R_X`` is positive definite.
-    """
-    A, B, conj_X = Wide.of(eq.A), Wide.of(eq.B), X.conj()
-    BX = B.adjoint() @ conj_X
-    R, P = Wide.of(eq.R) + BX @ B, BX @ A
-    if eq.S is not None:
-        P = P + Wide.of(eq.S).adjoint()
-    factor = cholesky(R.high)
-    if factor is None or has_small_pivot(factor, R.high, 2 * EPS):
-        raise Breakdown(NOT_CONVEX)
-    F, previous = Wide.of(cholesky_solve(factor, P.high)), math.inf
-    for _ in range(40):
-        correction = cholesky_solve(factor, (P - R @ F).high)
-        F, size = F + Wide.of(correction), norm(correction)
-        if size <= _GAIN_GOAL * norm(F.high) or not size < 0.9 * previous:
-            break
-        previous = size
-    if not size <= _GAIN_NEEDED * norm(F.high):
-        raise Breakdown(NOT_CONVEX)
-    # Ric(X) = H + A' ~X A - P' F - F' (P - R F), which is stationary in F.
-    residual = Wide.of(eq.H) - X + A.adjoint() @ (conj_X @ A) - P.adjoint() @ F
-    residual = residual - Wide.of(hmul(F.high, (P - R @ F).high))
-    return F.high, A - B @ F, residual.hermitian_part(), factor
+def _newton_step(eq: Equation, X: Wide, scaling: Scaling) -> tuple[Outcome, float, Wide]:
+    """The outcome at ``X``, the larger of its errors in X and in the gain, and the next correction."""
+    F, T, residual, divisor = convex_point(eq, X)
+    D, horizon = sum_wide_series(T, residual)
+    error, B = scaling.relative(D.high, X.high), Wide.of(eq.B)
+    outcome = Outcome(X.high, F.high, T.high, error + EPS / 2, horizon)
+    # The gain can be far more sensitive than X, so the change that D makes in it must be small too.
+    BD = B.adjoint() @ D.conj()
+    drift = norm(divisor.roughly(BD @ T))
+    # A marginal loop's gain may be tending to zero, halving with each step.
+    least_gain = min(ratio(norm(eq.A), norm(eq.B)), 1e300) * (1.0 if outcome.is_slow else EPS)
+    if error < _FAR and abs(divisor.roughly(BD @ B).trace()) > _STEADY:
+        outcome = outcome._replace(breakdown=NOT_CONVEX)
+    return outcome, max(error, ratio(drift, norm(F.high) + least_gain) / _GAIN_SLACK), D

@@ -41,6 +41,9 @@ class Scaling(NamedTuple):
     def gain_to_user(self, F: Array) -> Array:
         return F if self.states is None or self.inputs is None else F * (self.inputs[:, None] / self.states)
 
+    def direction_to_user(self, w: Array) -> Array:
+        return w if self.states is None else w * (self.states[w != 0].min() / self.states)
+
     def relative(self, D: Array, X: Array) -> float:
         """The size of ``D`` against ``X``, both in the solver's units, as the user would measure it."""
         return (
@@ -48,10 +51,12 @@ class Scaling(NamedTuple):
         )
 
 
-def balance(eq: Equation) -> Scaling:
+def balance(eq: Equation, terminal: Array | None = None) -> Scaling:
     """Units in which each input costs about 1, and each state is driven about as strongly as it is seen."""
     reach = np.abs(eq.B)
     seen = np.sqrt(np.abs(eq.H.diagonal()))
+    if terminal is not None and not seen.any():
+        seen = np.sqrt(np.abs(terminal.diagonal()))
     price = (reach * seen[:, None]).max(axis=0) + np.sqrt(np.abs(eq.R.diagonal()))
     inputs = 1 / power_of_two(price)
     driven = (reach * inputs).max(axis=1)

@@ -27,7 +27,7 @@ def solve_stack(eq: Equation) -> tuple[Array, Array, Array, Array]:
         correction, amplification = _sum_series(T, residual)
         size = _norm(X)
         error = np.where(correction == 0, 0, correction / size) + EPS * amplification
-        norms = size, _norm(inverse), _norm(eq.B), _norm(T), _norm(F)
+        norms = size, _norm(inverse), _norm(eq.B), _norm(T), _norm(F), _norm(eq.R)
         # Outside this range the squares in a norm could overflow or vanish.
         return X, F, error, convex & is_trusted(error, len(X), *norms) & (size > 1e-100) & (size < 1e100)
 

@@ -10,9 +10,9 @@ import scipy.linalg
 
 from .._errors import Breakdown
 from .._numerics.linalg import Array, identity, mul, norm, power_of_two, solve
-from .._numerics.modes import ON_CIRCLE, uncontrollable_mode
 from .._numerics.precise import Wide
 from .._numerics.series import sum_wide_series
+from .diagnose import require_stabilizable
 from .equation import Equation, evaluate
 from .iterate import Start, iterate
 from .options import Options
@@ -71,8 +71,7 @@ def _cost_of(eq: Equation, F: Wide) -> Wide:
 def _candidate_gains(unit: Equation) -> Iterator[Array]:
     with contextlib.suppress(Breakdown):
         yield evaluate(unit, iterate(unit, Start(unit.H), Options())).F
-    if uncontrollable_mode(unit.A, unit.B, 1 - ON_CIRCLE) is not None:
-        return
+    require_stabilizable(unit)
     # On a barely controllable plant X is too ill-conditioned for doubling. The plain iteration on its
     # square root Z, with X = Z' Z, is slower but needs only half the digits.
     n, m = unit.B.shape

@@ -34,6 +34,8 @@ def export(law: Law, name: str | None, reference: bool, applied_input: bool) -> 
         inverse = unwind(law.command.get("applied", 0 * eye))
         command: Terms = {port: inverse @ M for port, M in law.command.items() if port != "applied"}
         law = replace(law, command=command).substitute("applied", command)
+    extra = {f"{port} ports": ports[port] for port in ports if port in ("reference", "applied")}
+    plant._check_wiring(name, "state" in ports, **extra)
     # Each port has its own real parts and then its own imaginary parts, so that it can be fed by position.
     inputs = [label for labels in ports.values() for label in real_labels(labels)]
     names = {"name": name, "inputs": inputs, "outputs": real_labels(plant.input_labels)}

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from .._arguments import as_vector
-from .._errors import DivergenceWarning, warn
+from .._errors import DivergenceWarning
 from .._models.plant import Plant
 from .._numerics.linalg import Array, mul, norm, under_feedback
 from .._numerics.modes import spectral_radius
@@ -109,8 +109,8 @@ def _padded(signal: Array | None, before: int, after: int) -> Array | None:
     )
 
 
-def run_law(loop: Wiring, limit: Array | None, z: Array) -> Array:
-    """Fill in ``z`` from its first sample, and return the inputs."""
+def run_law(loop: Wiring, limit: Array | None, z: Array) -> tuple[Array, list[Warning]]:
+    """Fill in ``z`` from its first sample, and return the inputs and any warning."""
     loop = loop.linear() if limit is None else loop
     A, B, C, through, windup, offset, forcing = loop
     shape = (*z.shape[:2], B.shape[1])
@@ -133,11 +133,12 @@ def run_law(loop: Wiring, limit: Array | None, z: Array) -> Array:
             else:
                 asked, u[k] = np.stack([resolve(one, through, limit) for one in free], axis=1)
             z[k + 1 : k + 2] += z[k] @ A.T + u[k] @ B.T + (u[k] - asked) @ windup.T
-    _report_divergence(z, put_in, radius)
-    return u
+    return u, _divergence(z, put_in, radius)
 
 
-def run_steppers(plant: Plant, steppers: list[Stepper], feeds: Feeds, x: Array, errors: Any) -> Array:
+def run_steppers(
+    plant: Plant, steppers: list[Stepper], feeds: Feeds, x: Array, errors: Any
+) -> tuple[Array, list[Warning]]:
     """`run_law` for controllers that can only be called. ``errors`` are the user's NumPy settings."""
     A, B, C, D = plant._paired
     samples = x.shape[:2]
@@ -168,8 +169,7 @@ def run_steppers(plant: Plant, steppers: list[Stepper], feeds: Feeds, x: Array, 
                 raise
             u[k, run] += as_pairs(as_vector(f"The input from gain.step at step {k}", answer, plant.ninputs))
             x[k + 1 : k + 2, run] += A @ now + B @ u[k, run]
-    _report_divergence(x, put_in, None)
-    return u
+    return u, _divergence(x, put_in, None)
 
 
 def _largest(z: Array) -> float:
@@ -190,12 +190,12 @@ def _mean_radius(A: Array, B: Array, gains: Array) -> float:
     return float(np.exp((exponent + np.log(_radius(transition))) / len(gains)))
 
 
-def _report_divergence(z: Array, put_in: float, radius: Callable[[], float] | None) -> None:
+def _divergence(z: Array, put_in: float, radius: Callable[[], float] | None) -> list[Warning]:
     """A loop that is not linear has no radius, and counts as unstable if it was still growing."""
     final = _largest(z[-1])
     put_in = put_in or _largest(z[z.any(axis=(1, 2)).argmax()])
     if np.isfinite(final) and final <= _DIVERGED * put_in:
-        return
+        return []
     growth = radius() if radius else 0.0
     cause = f" The loop is unstable, with spectral radius {growth:.6g}." if growth > 1 else ""
     if not np.isfinite(final):
@@ -204,5 +204,6 @@ def _report_divergence(z: Array, put_in: float, radius: Callable[[], float] | No
     elif growth > 1 or (radius is None and final > 2 * _largest(z[: len(z) // 2 + 1])):
         what = f"the state grew to {final:.1e}"
     else:
-        return
-    warn(f"The simulation diverged: {what}.{cause} Use a stabilizing gain or fewer steps.", DivergenceWarning)
+        return []
+    advice = "Use a stabilizing gain or fewer steps."
+    return [DivergenceWarning(f"The simulation diverged: {what}.{cause} {advice}")]

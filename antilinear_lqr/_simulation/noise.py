@@ -5,23 +5,29 @@ from __future__ import annotations
 import numpy as np
 
 from .._arguments import Numbers, Seed, as_count, as_covariance, as_dimension, as_generator, as_numbers
-from .._limits import check_trajectory
+from .._limits import check_record
 from .._models.random import gaussian
-from .._numerics.linalg import Array
+from .._numerics.linalg import Array, power_of_two
 
 
 def circular_noise(covariance: Numbers, steps: int, *, size: int | None = None, rng: Seed = None) -> Array:
     """White Gaussian noise with ``E[w w^H] = covariance`` and ``E[w w^T] = 0``, for `simulate`.
 
     The result has shape (size, steps + 1), one sample for each of a run's. ``size`` is needed only
-    to expand a scalar covariance.
+    to expand a scalar covariance. ``rng`` is a seed or a NumPy generator. The same seed gives the same
+    draws, which would make process and measurement noise equal, so pass one generator to both calls.
     """
     if size is None:
-        size = len(np.atleast_1d(as_numbers("covariance", covariance)))
+        size = max(as_numbers("covariance", covariance).shape, default=1)
     W, steps = (
         as_covariance("covariance", covariance, as_dimension("size", size)),
         as_count("steps", steps, 0),
     )
-    check_trajectory("steps", steps, size * (steps + 1))
-    values, vectors = np.linalg.eigh(W)
-    return (vectors * np.sqrt(np.maximum(values, 0))) @ gaussian(as_generator(rng), size, steps + 1)
+    check_record("steps", steps, size * (steps + 1))
+    # Eigenvalues are accurate only beside the largest, so signals in very different units are scaled first.
+    d = np.sqrt(np.maximum(W.diagonal().real, 0))
+    d = power_of_two(d) if d.min() < 1e-3 * d.max() else np.ones(size)
+    values, vectors = np.linalg.eigh(W / d[:, None] / d)
+    return (d[:, None] * (W.diagonal() != 0)[:, None] * vectors * np.sqrt(np.maximum(values, 0))) @ gaussian(
+        as_generator(rng), size, steps + 1
+    )

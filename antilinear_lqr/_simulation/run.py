@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._arguments import Numbers, as_array, as_count, as_matrix, as_numbers, as_vectors
-from .._limits import check_trajectory
-from .._models.plant import Plant, as_plant, refuse_statespace
+from .._errors import issue
+from .._limits import check_record
+from .._models.plant import Plant, as_plant
 from .._numerics.linalg import Array
 from .._numerics.real_form import as_pairs, from_pairs, paired
 from .controller import Controller, Feedback
@@ -81,10 +82,11 @@ def simulate(
     """
     plant, steps = as_plant(plant), as_count("steps", steps, 0)
     n, m, p = plant.nstates, plant.ninputs, plant.noutputs
-    x0 = as_vectors("x0", x0, n)
-    runs, (law, limit) = x0.size // n, _law_of(gain, plant, steps)
+    x0 = as_numbers("x0", x0)
+    runs, (law, limit) = max(1, x0.size // n), _law_of(gain, plant, steps)
     size = n + (len(law.memory_labels) if law else 0)
-    check_trajectory("steps", steps, (size + m + p) * runs * (steps + 1))
+    check_record("steps", steps, (size + m + p) * runs * (steps + 1))
+    x0 = as_vectors("x0", x0, n)
     feeds = Feeds(
         as_signal("inputs", inputs, m, runs, steps),
         as_signal("disturbance", disturbance, m, runs, steps),
@@ -106,9 +108,9 @@ def simulate(
     with np.errstate(all="ignore"):
         feeds = _with_feedforward(feeds, plant, law, setpoint, runs)
         if law:
-            u = run_law(wire(plant, law, feeds), limit, z)
+            u, found = run_law(wire(plant, law, feeds), limit, z)
         else:
-            u = run_steppers(plant, _steppers(gain, runs), feeds, z, errors)
+            u, found = run_steppers(plant, _steppers(gain, runs), feeds, z, errors)
         y = _outputs(plant, z[..., : 2 * n], u, feeds)
 
     def signals(pairs: Array, part: slice = slice(None)) -> Array:
@@ -127,6 +129,7 @@ def simulate(
         None if estimated is None else signals(z, estimated),
         design if undisturbed and isinstance(design, Feedback) and design._predicts_cost(plant) else None,
         None if feeds.reference is None else signals(np.array(filled(feeds.reference, y.shape))),
+        issue(_constant_noises(feeds, steps) + found),
     )
 
 
@@ -157,7 +160,11 @@ def _gains(gain: Any, plant: Plant) -> Array:
     n, m = plant.nstates, plant.ninputs
     if gain is None:
         return np.zeros((2 * m, 2 * n))
-    refuse_statespace("gain", gain)
+    if hasattr(gain, "isctime"):
+        raise TypeError(
+            f"gain is a python-control {type(gain).__name__}. Pass the design itself, not its export. To run "
+            "a python-control controller, wire it to plant.to_statespace() with control.interconnect."
+        )
     if hasattr(gain, "toarray") or as_numbers("gain", gain).ndim < 3:
         return paired(as_matrix("gain", gain, m, n).conj())
     F = as_array("gain", gain)
@@ -206,6 +213,20 @@ def _with_feedforward(feeds: Feeds, plant: Plant, law: Law | None, setpoint: Any
     else:
         return feeds
     return feeds._replace(known=total(feeds.known, u_ref, apply(law.gain, x_ref)))
+
+
+def _constant_noises(feeds: Feeds, steps: int) -> list[Warning]:
+    """A warning for each noise that is a constant which could be a variance."""
+    return [
+        UserWarning(
+            f"{name} takes samples, so this constant is added at every step. For noise of that variance, "
+            "pass circular_noise(variance, steps, size=..., rng=rng), with one generator for both noises: "
+            "the same seed twice makes them equal. For a bias, give a sample for each step."
+        )
+        for name in ("process_noise", "measurement_noise")
+        if (noise := getattr(feeds, name)) is not None and len(noise) == 1 <= steps
+        if noise.any() and (noise >= 0).all() and not noise[..., 1::2].any()
+    ]
 
 
 def _outputs(plant: Plant, x: Array, u: Array, feeds: Feeds) -> Array:

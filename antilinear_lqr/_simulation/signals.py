@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arguments import Numbers, as_array, as_vectors, describe
+from .._arguments import Numbers, as_array, as_numbers, as_vectors, describe
 from .._numerics.linalg import Array, mul
 from .._numerics.real_form import as_pairs
 
@@ -29,16 +29,19 @@ def as_signal(
     """A missing last sample is zero, or with ``hold`` the one before."""
     if value is None:
         return None
-    signal = as_array(name, value)
+    signal = as_numbers(name, value)
     shape, lengths = signal.shape, (steps, steps + 1)
-    if shape in ((), (size,)) or (shape == (size, 1) and 1 not in lengths):
-        return as_pairs(np.broadcast_to(signal.ravel(), (1, 1, size)))
+    constant = shape in ((), (size,), (1, size), (size, 1), (1, 1))
+    if constant and not (shape == (size, 1) and 1 in lengths):
+        return as_pairs(np.broadcast_to(as_array(name, signal).ravel(), (1, 1, size)))
+    if size == 1 and shape[1:] == (1,) and shape[0] in lengths:  # one signal as a column
+        shape = shape[::-1]
     if shape[-1] not in lengths or (shape[:-1] or (1,)) not in ((size,), (size, 1), (size, runs)):
         raise ValueError(
             f"{name} must have shape ({size}, {steps}) or ({size}, {steps + 1}), with time last, or be a "
             f"constant of length {size}; got shape {shape}."
         )
-    signal = signal.reshape(size, -1, shape[-1]).T
+    signal = as_array(name, signal).reshape(size, -1, shape[-1]).T
     return as_pairs(signal if len(signal) > steps else np.concatenate([signal, signal[-1:] * hold]))
 
 

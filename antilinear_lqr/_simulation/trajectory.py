@@ -33,6 +33,8 @@ class Trajectory:
         The design whose cost `plot` draws. None unless it regulated its own plant undisturbed.
     reference : ndarray or None
         The output that was wanted, if the run had a ``reference`` or a ``setpoint``.
+    warnings : tuple
+        The warnings that were issued with this result.
     """
 
     plant: AntilinearSystem
@@ -43,6 +45,7 @@ class Trajectory:
     estimates: Array | None = None
     design: Any = None
     reference: Array | None = None
+    warnings: tuple[Warning, ...] = ()
 
     def __repr__(self) -> str:
         runs = f", runs={self.states.shape[1]}" if self.states.ndim == 3 else ""

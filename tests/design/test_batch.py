@@ -28,7 +28,7 @@ def test_agrees_with_dlqr(rng, n, m, make):
 
 
 def test_leading_axes_broadcast_across_chunks_without_falling_back(rng, monkeypatch):
-    monkeypatch.setattr(_batch, "solve_quietly", lambda eq: pytest.fail("an easy member fell back"))
+    monkeypatch.setattr(_batch, "solve", lambda eq: pytest.fail("an easy member fell back"))
     A, B, Q, _ = stacked([problem(rng, 4, 2) for _ in range(3)])
     prices = np.logspace(-2, 2, 400)
     batch = pickle.loads(pickle.dumps(al.lqr_batch(A[:, None], B[0], Q[:, None], prices[:, None, None])))
@@ -101,3 +101,17 @@ def test_a_sweep_spreads_over_processes(rng):
     batch = al.lqr_batch(plant.A, plant.B, 1, prices[:, None, None])
     assert error(np.array([design.F for design in designs]), batch.F) < 1e-12
     assert designs[0].verify().ok
+
+
+def test_plants_stand_for_their_matrices(rng):
+    A, B, Q, R, N = cross_problem(rng)
+    plant, X = al.AntilinearSystem(A, B), al.lqr_batch(A, B, Q, R, N).X
+    for batch in (
+        al.lqr_batch(plant, Q, R, N),
+        al.lqr_batch(plant, Q, R=R, N=N),
+        al.lqr_batch(plant=plant, Q=Q, R=R, N=N),
+    ):
+        assert np.array_equal(batch.X, X)
+    assert error(al.lqr_batch([plant, plant], Q, R, N).X[1], X) < 1e-13
+    with pytest.raises(TypeError, match="lqr_batch takes"):
+        al.lqr_batch(plant, Q, N=N)

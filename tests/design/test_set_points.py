@@ -1,6 +1,20 @@
+import mpmath
 import numpy as np
 import pytest
-from support import anti, error, gaussian, measured_plant, stack
+import scipy.linalg
+from support import (
+    anti,
+    error,
+    exact,
+    for_random_seeds,
+    gaussian,
+    in_units,
+    measured_plant,
+    powers_of_two,
+    rounded,
+    stack,
+    varied_plant,
+)
 
 import antilinear_lqr as al
 
@@ -50,3 +64,37 @@ def test_a_zero_at_one_blocks_one_real_direction():
         al.equilibrium(plant, 1)
     D = -1 + 1e-12
     assert al.equilibrium(al.AntilinearSystem(0, 1, 1, D), 1)[1] == pytest.approx(1 / (1 + D), rel=1e-15)
+
+
+def exact_equilibrium(plant, y):
+    n, m = plant.B.shape
+    with mpmath.workdps(200):
+        M = exact(np.block([[anti(plant.A), anti(plant.B)], [anti(plant.C), anti(plant.D)]]))
+        M[: 2 * n, : 2 * n] -= mpmath.eye(2 * n)
+        z = rounded(M.T * mpmath.lu_solve(M * M.T, exact(np.r_[np.zeros(2 * n), stack(y)]))).real.ravel()
+    return np.r_[z[:n] + 1j * z[n : 2 * n], z[2 * n : 2 * n + m] + 1j * z[2 * n + m :]]
+
+
+@for_random_seeds(40)
+def test_it_is_the_exact_least_norm_pair_in_any_units(rng):
+    n, p = int(rng.integers(2, 5)), int(rng.integers(1, 3))
+    plant, y = varied_plant(rng, n, p + int(rng.integers(2)), p), gaussian(rng, p)
+    plant = in_units(plant, powers_of_two(rng, n, rng.choice([0, 30])))
+    assert error(np.concatenate(al.equilibrium(plant, y)), exact_equilibrium(plant, y)) < 1e-13
+
+
+def test_a_zero_near_minus_one_gives_a_real_plant_no_imaginary_input():
+    plant = al.AntilinearSystem([[0.5, 0], [1, 0]], [1.500000000001, 1], [0, 1])
+    assert al.equilibrium(plant, 1)[1] == pytest.approx(1 / 4.000000000002, rel=1e-15)
+    turn = np.exp(0.3j)
+    turned = al.AntilinearSystem(plant.A * turn**2, plant.B * turn, plant.C * turn)
+    assert error(np.concatenate(al.equilibrium(turned, 1)), exact_equilibrium(turned, [1])) < 1e-13
+    for dt in (1e-3, 1e-5, 1e-7):
+        M = scipy.linalg.expm(dt * np.array([[0, 1, 0], [-2, -1e-3, 1], [0, 0, 0]]))
+        u = al.equilibrium(al.AntilinearSystem(M[:2, :2], M[:2, 2], [1, 0]), 1)[1]
+        assert (u.real, u.imag) == (pytest.approx(2, rel=0.02), 0)
+
+
+def test_overflow_is_blamed_on_the_reference():
+    with pytest.raises(ValueError, match="hold y_ref overflow"):
+        al.equilibrium(al.AntilinearSystem(0.5, 1e-200), 1e200)

@@ -87,3 +87,26 @@ def test_a_tracking_run_shows_its_reference_and_estimates(rng):
     assert decay.lines[0].get_ydata() == pytest.approx(np.linalg.norm(run.outputs.T - r, axis=1))
     held = al.simulate(plant, np.ones(4), 9, setpoint=al.equilibrium(plant, r))
     assert held.reference[:, -1] == pytest.approx(r)
+
+
+@pytest.mark.parametrize("shared", [{}, {"sharex": True}, {"sharex": True, "sharey": True}])
+def test_the_complex_plane_respects_the_users_axes(shared):
+    design = al.lqr(**WORKED)
+    figure, axes = plt.subplots(1, 2, **shared)
+    for ax in axes:
+        ax.set(xlim=(-3, 3), ylim=(-1, 1))
+    design.plot_poles(axes[0])
+    al.simulate(design.plant, WORKED_X0, 5, gain=design).plot_complex_plane(axes[1])
+    figure.canvas.draw()
+    assert all((ax.get_xlim(), ax.get_ylim(), ax.get_aspect()) == ((-3, 3), (-1, 1), 1) for ax in axes)
+
+
+def test_a_dark_style_and_broken_mathematics():
+    design = al.lqr(al.AntilinearSystem(WORKED["A"], WORKED["B"], states=["$x_$", "$x_1$"]), 1, 1)
+    run = al.simulate(design.plant, WORKED_X0, 5, gain=design)
+    with plt.style.context("dark_background"):
+        axes = [*run.plot(), run.plot_complex_plane(), design.history.plot(label="$^$")]
+        for ax in axes:
+            ax.figure.canvas.draw()
+    assert legend(axes[0])[:2] == [r"\$x_\$", "$x_1$"]
+    assert axes[3].lines[-1].get_color() == axes[0].get_legend().get_lines()[-1].get_color() == "white"

@@ -130,3 +130,25 @@ def test_lqg_closes_the_same_loop_and_separates(rng):
     assert error(response.outputs, stack(run.outputs)) < 1e-11
     assert error(response.states[8:], stack(run.estimates)) < 1e-11
     assert same_set(loop.poles(), np.r_[controller.regulator.E, controller.estimator.E], 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("names", "export"),
+    [
+        ({"inputs": "v", "outputs": ["v", "w"]}, lambda plant: plant.to_statespace()),
+        ({"inputs": "v", "outputs": ["v", "w"]}, lambda plant: al.lqg(plant, 1, 1, 1, 1).to_statespace()),
+        ({"inputs": "v", "states": ["v", "w"]}, lambda plant: plant.to_statespace(full_state=True)),
+        ({"states": ["p", "q"], "outputs": ["p", "q"]}, lambda plant: al.lqr(plant, 1, 1).controller()),
+        (
+            {"inputs": "p_ref", "outputs": ["p", "q"]},
+            lambda plant: al.lqr(plant, 1, 1).controller(reference=True),
+        ),
+        ({"inputs": "-v"}, lambda plant: plant.to_statespace()),
+        ({"name": "-rig"}, lambda plant: plant.to_statespace()),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::antilinear_lqr.AccuracyWarning")
+def test_names_that_would_be_miswired_warn(names, export):
+    plant = al.AntilinearSystem([[0.5, 1], [0, 1j]], [0, 1], np.eye(2), **names)
+    with pytest.warns(UserWarning, match="miswire"):
+        export(plant)

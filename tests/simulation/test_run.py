@@ -81,3 +81,19 @@ def test_a_large_but_stable_response_does_not_warn():
 def test_bad_arguments_are_named(rng, name, value, kind):
     with pytest.raises(kind, match=name):
         al.simulate(measured_plant(rng), **{"x0": np.ones(4), "steps": 5} | {name: value})
+
+
+@pytest.mark.parametrize("name", ["process_noise", "measurement_noise"])
+def test_a_variance_in_place_of_noise_warns(name):
+    plant = al.AntilinearSystem(np.zeros((2, 2)), [0, 1])
+    for variance in (1e-3, [1e-3, 1e-3]):
+        with pytest.warns(UserWarning, match=f"{name}.*circular_noise.*same seed"):
+            assert al.simulate(plant, 0, 5, **{name: variance}).outputs[0, -1] == 1e-3
+    for meant in (0, 1j, np.full((2, 5), 1e-3)):
+        assert al.simulate(plant, 0, 5, **{name: meant}).warnings == ()
+
+
+def test_an_exported_controller_is_told_to_be_a_design():
+    design = al.lqr(0.5, 1, 1, 1)
+    with pytest.raises(TypeError, match="Pass the design itself"):
+        al.simulate(design.plant, 1, 5, gain=design.controller())

@@ -1,0 +1,146 @@
+"""The modes of ``x[k+1] = A ~x[k] + B ~u[k]`` that the input cannot move."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from .balancing import path_units, similar
+from .linalg import EPS, Array, adjoint, hmul, mul, norm, power_of_two, same_dtype, shifted
+from .modes import poles
+from .real_form import paired
+
+# An eigenvector settles the matter only if it is coupled this well, and its pole stands this far alone.
+_COUPLED, _ALONE = 1e-6, 1e-7
+# A state with a smaller share of a mode than this may owe it to rounding.
+_TRACE = 1e-7
+# Inputs whose units differ by more than this many bits can mask one another.
+_INPUT_SPREAD = 10
+
+
+class Hidden(NamedTuple):
+    pole: complex
+    direction: Array
+    """The ``w`` with ``w' B = 0`` and ``w' A ~A = pole^2 w'``."""
+    shares: Array
+    """How much of the mode each state makes up, free of units; zero for those with no part in it."""
+
+
+def uncontrollable_mode(A: Array, B: Array, radius: float = 0.0) -> Hidden | None:
+    """A mode of modulus at least ``radius`` that a change of A and B by rounding makes uncontrollable.
+
+    The test runs in `path_units`, so the units of the states have no effect on it.
+    """
+    A, B = same_dtype(A, B) if A.imag.any() or B.imag.any() else (A.real, B.real)
+    with np.errstate(all="ignore"):
+        units, reached = path_units(A, np.abs(B).max(axis=1, initial=0))
+        A, B = similar(A, units), shifted(B, -units[:, None])
+        found = _hidden_mode(A, B, reached, radius)
+        if found and B.any() and np.ptp(sizes := _input_sizes(B)) > _INPUT_SPREAD:
+            B = shifted(B, -sizes)
+            more = path_units(A, np.abs(B).max(axis=1))[0]
+            found, units = (
+                _hidden_mode(similar(A, more), shifted(B, -more[:, None]), reached, radius),
+                units + more,
+            )
+        if found is None:
+            return None
+        pole, w = found
+        shares = np.abs(w) / np.abs(w).max()
+        shares[shares < _TRACE] = 0
+        w = np.where(shares > 0, w, 0)
+        return Hidden(complex(pole), shifted(w, units[shares > 0].min() - units), shares)
+
+
+def _input_sizes(B: Array) -> Array:
+    """Exponents for the columns, fitted by least squares along with those for the rows."""
+    E, columns = np.ma.masked_where(B == 0, np.frexp(np.abs(B))[1]), np.zeros(B.shape[1])
+    for _ in range(8):
+        columns = (E - (E - columns).mean(axis=1)[:, None]).mean(axis=0).filled(0)
+    return columns.round().astype(int)
+
+
+def _hidden_mode(A: Array, B: Array, reached: Array, radius: float) -> tuple[complex, Array] | None:
+    """Two tests run in turn, since each misses what the other finds.
+
+    The staircase reduction finds repeated and defective modes, but its rounding errors can grow along a long
+    chain of steps until a hidden mode looks reachable. The Hautus test on what it calls reachable has no such
+    chain.
+    """
+    n, inner, size = len(A), int(reached.sum()), float(power_of_two(np.abs(A).max() / 2))
+    exponent, tolerance = math.frexp(size)[1] - 1, 32 * len(A) * EPS
+    A, B = shifted(A, -exponent), shifted(B, -np.frexp(np.abs(B).max(axis=0, initial=0))[1])
+    basis, rank = np.zeros_like(A, order="F"), 0
+    basis[~reached, inner:] = np.eye(n - inner)
+    if inner:
+        basis[reached, :inner], rank = _staircase(A[np.ix_(reached, reached)], B[reached], tolerance)
+    A, B = hmul(basis, mul(A, basis.conj())), mul(adjoint(basis), B)
+    if rank < n and size * abs(pole := max(poles(A[rank:, rank:])[: n - rank], key=abs)) >= radius:
+        return size * pole, basis[:, rank:] @ _left_vector(A[rank:, rank:], pole, B[rank:, :0])
+    found = _hautus(A[:rank, :rank], B[:rank], radius / size, tolerance) if rank else None
+    if found is None:
+        return None
+    pole, w = found
+    return size * pole, basis @ (w if rank == n else _left_vector(A, pole, B))
+
+
+def _left_vector(A: Array, pole: complex, B: Array) -> Array:
+    """The direction that comes nearest to being a hidden mode with this pole."""
+    if np.iscomplexobj(A):
+        A, B, pole = mul(A, A.conj()), np.hstack([B, mul(A, B.conj())]), pole**2
+    shift = pole if pole.imag else pole.real
+    return scipy.linalg.svd(np.hstack([A - shift * np.eye(len(A)), B]), full_matrices=False)[0][:, -1]
+
+
+def _staircase(A: Array, B: Array, tolerance: float) -> tuple[Array, int]:
+    """A unitary basis, and how many of its leading columns span the reachable states."""
+    n, reached, block, A = len(A), 0, B, np.asfortranarray(A)
+    basis = np.zeros_like(A, order="F")
+    while reached < n:
+        known = basis[:, : max(reached, 1)]
+        block = block - mul(known, hmul(known, block))
+        U, sigma, _ = scipy.linalg.svd(block, full_matrices=False, lapack_driver="gesvd")
+        rank = min(int((sigma > tolerance).sum()), n - reached)
+        if rank == 0:
+            break
+        # Weak directions lose their orthogonality when scaled up, so project once more.
+        fresh = U[:, :rank] - mul(known, hmul(known, U[:, :rank]))
+        fresh = scipy.linalg.qr(fresh, mode="economic")[0]
+        basis[:, reached : reached + rank] = fresh
+        reached, block = reached + rank, mul(A, fresh.conj())
+    if reached < n:
+        basis = scipy.linalg.qr(basis)[0]
+    return basis, reached
+
+
+def _hautus(A: Array, B: Array, radius: float, tolerance: float) -> tuple[complex, Array] | None:
+    """The largest pole ``z`` beyond ``radius`` at which ``[A - z I, B]`` of the real form loses rank."""
+    is_complex = np.iscomplexobj(A)
+    A, B = (paired(A, True), paired(B, True)) if is_complex else (A, B)
+    values, left = scipy.linalg.eig(A, left=True, right=False)
+    left = left.astype(complex)
+    coupling = np.sqrt((np.abs(hmul(left, B.astype(complex))) ** 2).sum(axis=1))
+    tested: list[complex] = []
+    for i in np.argsort(-np.abs(values)):
+        z, w = complex(values[i]), left[:, i]
+        if abs(z) < radius:
+            break
+        # The poles are symmetric about the real axis, and those of a complex plant about the other too.
+        mirrored = z.imag < 0 or (is_complex and z.real < -_COUPLED)
+        if mirrored or any(abs(z - other) <= tolerance for other in tested):
+            continue
+        if coupling[i] > tolerance:
+            if coupling[i] >= _COUPLED and (np.abs(values - z) < _ALONE).sum() == 1:
+                continue
+            tested.append(z)
+            if scipy.linalg.svdvals(np.hstack([A - z * np.eye(len(A)), B]))[-1] > tolerance:
+                continue
+            w = _left_vector(A, z, B)
+        if not is_complex:
+            return z, w
+        both = (z, w[0::2] + 1j * w[1::2]), (z.conjugate(), w[0::2].conj() + 1j * w[1::2].conj())
+        return max(both, key=lambda mode: norm(mode[1]))
+    return None

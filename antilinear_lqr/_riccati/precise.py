@@ -1,0 +1,99 @@
+"""The Riccati operator in extended precision."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from .._errors import Breakdown
+from .._numerics.division import Divisor
+from .._numerics.linalg import EPS, Array, adjoint, hermitian_product, hmul, mul, norm, ratio
+from .._numerics.precise import SLICE_BITS, Wide
+from .equation import Equation
+from .scaling import balance
+
+# About 400 bits. A product then costs 150 plain ones.
+MAX_SLICES = 16
+# A sum that has cancelled to this many rounding errors may be zero.
+_NOISE = 1e4
+NOT_CONVEX = "R_X is not positive definite"
+# R_X counts as singular if, scaled to a unit diagonal, it has an eigenvalue below this. X itself is
+# known no better, so a smaller one could belong to a gain that is not unique.
+_SINGULAR = EPS / 16
+
+
+class PrecisePoint(NamedTuple):
+    F: Wide
+    T: Wide
+    residual: Wide
+    """``Ric(X) - X``."""
+    divisor: Divisor
+    """Of ``R_X``."""
+
+
+def precise_point(eq: Equation, X: Wide, least: float = 0.0, convex: bool = False) -> PrecisePoint:
+    """Raises `Breakdown` if ``R_X`` has an eigenvalue below ``least``, or below what ``X`` can tell."""
+    A, B, H, R = (Wide.of(M, X.slices) for M in eq[:4])
+    conj_X = X.conj()
+    BX = B.adjoint() @ conj_X
+    R, P = R + BX @ B, BX @ A
+    if eq.S is not None:
+        P = P + Wide.of(adjoint(eq.S), X.slices)
+    reach = np.abs(eq.B)
+    if (
+        np.abs(R.high.diagonal()) < _NOISE * X.unit * (reach * mul(np.abs(X.high), reach)).sum(axis=0)
+    ).any() and convex:
+        raise Breakdown("singular matrix")
+    divisor = Divisor(R, max(least, _NOISE * X.unit))
+    F = divisor.solve(P)
+    # Ric(X) = H + A' ~X A - P' F - F' (P - R F), which is stationary in F.
+    residual = A.adjoint() @ (conj_X @ A)
+    del conj_X
+    residual = residual + H - X
+    residual = residual - P.adjoint() @ F
+    residual = residual - Wide.of(hmul(F.high, (P - R @ F).high), X.slices)
+    return PrecisePoint(F, A - B @ F, residual.hermitian_part(), divisor)
+
+
+def convex_point(eq: Equation, X: Wide, least: float = _SINGULAR) -> PrecisePoint:
+    """`precise_point`, where ``R_X`` must be positive definite."""
+    try:
+        point = precise_point(eq, X, least, convex=True)
+    except Breakdown:
+        raise Breakdown(NOT_CONVEX) from None
+    if not point.divisor.is_positive:
+        raise Breakdown(NOT_CONVEX)
+    return point
+
+
+def slices_for(eq: Equation, X: Array) -> int:
+    """A precision in which the weights keep their digits beside ``X``."""
+    weights = np.abs(np.concatenate([eq.H.diagonal(), eq.R.diagonal(), X.diagonal()]))
+    weights = weights[weights > 0]
+    if not (X.any() and weights.size):
+        return 2
+    reach = max(norm(eq.A), norm(eq.B), 1.0)
+    bits = math.log2(norm(X)) + 2 * math.log2(reach) - math.log2(weights.min())
+    return min(MAX_SLICES, max(2, math.ceil(min(bits, 1e3) / SLICE_BITS)))
+
+
+def exact_residual(eq: Equation, X: Array) -> float:
+    """The paper's NRes, in 2-norms; infinity where ``Ric(X)`` is undefined."""
+    with np.errstate(all="ignore"):
+        scaling = balance(eq)
+        try:
+            point = precise_point(scaling.equation(eq), Wide.of(scaling.to_solver(X)))
+        except Breakdown:
+            return math.inf
+        residual, free = scaling.to_user(point.residual.high), hermitian_product(eq.A, mul(X.conj(), eq.A))
+        terms = X, free, free + eq.H - X - residual, eq.H
+        if not math.isfinite(norm(terms[2])):
+            return math.inf
+        return ratio(_two_norm(residual), sum(map(_two_norm, terms)))
+
+
+def _two_norm(M: Array) -> float:
+    return float(np.abs(scipy.linalg.eigvalsh(M)).max())
