@@ -1,5 +1,6 @@
 """Optimal control of discrete-time antilinear systems, ``x[k+1] = A conj(x[k]) + B conj(u[k])``.
 
+Widely linear ones, which hold ``x`` and ``conj(x)`` together, are covered too.
 Start with `AntilinearSystem`, `lqr` and `simulate`. The names in ``__all__`` are the public interface.
 """
 
@@ -11,6 +12,7 @@ from ._design.compensator import Compensator, lqg
 from ._design.estimator import Estimator, lqe
 from ._design.horizon import Plan, finite_horizon_lqr
 from ._design.regulator import Design, lqr
+from ._design.servo import Servo, lqi
 from ._design.set_points import equilibrium
 from ._equations.cdare import Solution, TransformedDARE, normalized_residual, solve_cdare, transform_cdare
 from ._equations.progress import History, Step
@@ -28,9 +30,12 @@ from ._errors import (
 )
 from ._evidence.verification import Report, verify
 from ._limits import limits
-from ._models.plant import AntilinearSystem
+from ._models.antilinear import AntilinearSystem
+from ._models.bimatrix import Bimatrix
 from ._models.random import random_system
 from ._models.real_form import from_real_matrix, from_real_signal, to_real_matrix, to_real_signal
+from ._models.sampling import sample
+from ._models.widely_linear import WidelyLinearSystem
 from ._simulation.controller import Controller
 from ._simulation.noise import circular_noise
 from ._simulation.run import simulate
@@ -43,6 +48,7 @@ __all__ = [
     "AntilinearSystem",
     "Batch",
     "BatchWarning",
+    "Bimatrix",
     "Compensator",
     "Controller",
     "ConvergenceError",
@@ -57,10 +63,12 @@ __all__ = [
     "Plan",
     "Report",
     "RiccatiError",
+    "Servo",
     "Solution",
     "Step",
     "Trajectory",
     "TransformedDARE",
+    "WidelyLinearSystem",
     "circular_noise",
     "equilibrium",
     "finite_horizon_lqr",
@@ -69,10 +77,12 @@ __all__ = [
     "limits",
     "lqe",
     "lqg",
+    "lqi",
     "lqr",
     "lqr_batch",
     "normalized_residual",
     "random_system",
+    "sample",
     "simulate",
     "solve_cdare",
     "solve_conjugate_stein",

@@ -43,6 +43,8 @@ def as_numbers(name: str, value: Any) -> Array:
         array = np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} must be a rectangular array; got ragged {describe(value)}.") from None
+    except TypeError as problem:
+        raise TypeError(f"{name} must be an array of numbers here. {problem}") from None
     if array.dtype.kind == "O" and all(map(_is_number, array.flat)):
         try:
             array = array.astype(complex)
@@ -67,7 +69,7 @@ def _is_number(entry: object) -> bool:
     return isinstance(entry, numbers.Number) or getattr(entry, "is_number", False) is True
 
 
-def _is_zero(array: Array) -> bool:
+def is_zero(array: Array) -> bool:
     """A lone zero stands for zeros of any shape."""
     return array.size == 1 and array.ndim <= 2 and array.item() == 0
 
@@ -108,7 +110,7 @@ def as_matrix(name: str, value: Any, rows: int | None = None, columns: int | Non
     """A finite matrix. A vector is a column or a row, whichever fits."""
     array = _within_limits(name, value)
     given = array.shape
-    if rows is not None and columns is not None and _is_zero(array):
+    if rows is not None and columns is not None and is_zero(array):
         return np.zeros((rows, columns), order="F")
     if _is_vector(array):
         if rows == array.size and columns in (None, 1):
@@ -134,22 +136,29 @@ def as_square(name: str, value: Any) -> Array:
 def as_weight(name: str, value: Any, size: int) -> Array:
     """An exactly Hermitian matrix, from a nearly Hermitian one, a diagonal or a multiple of the identity."""
     array = _within_limits(name, value)
+    return symmetrized(name, full_weight(name, array, size), precision_of(array))
+
+
+def full_weight(name: str, array: Array, size: int) -> Array:
     if array.shape == (size, size):
-        W = _finite_copy(name, array)
-    elif _is_vector(array) and (array.size == size or array.shape in ((), (1, 1))):
-        W = np.diag(np.broadcast_to(_finite_copy(name, array).ravel(), size)).T
-    else:
-        raise ValueError(
-            f"{name} must be a matrix of shape ({size}, {size}), a diagonal of length {size} or a scalar; "
-            f"got shape {array.shape}."
-        )
+        return _finite_copy(name, array)
+    if _is_vector(array) and (array.size == size or array.shape in ((), (1, 1))):
+        return np.diag(np.broadcast_to(_finite_copy(name, array).ravel(), size)).T
+    raise ValueError(
+        f"{name} must be a matrix of shape ({size}, {size}), a diagonal of length {size} or a scalar; "
+        f"got shape {array.shape}."
+    )
+
+
+def symmetrized(name: str, W: Array, precision: float) -> Array:
+    """``W``, which must be Hermitian to rounding, made exactly so in place."""
     skew = adjoint(W)
     skew -= W
     gap = norm(skew)
     if gap == 0:
         return W
     if gap > 4 * EPS * norm(W):
-        _require_hermitian(name, W, skew, precision_of(array))
+        _require_hermitian(name, W, skew, precision)
     W *= 0.5
     W += adjoint(W)
     return W
@@ -178,23 +187,22 @@ def _require_hermitian(name: str, W: Array, skew: Array, eps: float) -> None:
 
 def as_covariance(name: str, value: Any, size: int) -> Array:
     W = as_weight(name, value, size)
-    if not is_semidefinite(W, max(1e-12, 16 * precision_of(as_numbers(name, value))) * norm(W)):
+    require_semidefinite(name, W, precision_of(as_numbers(name, value)))
+    return W
+
+
+def require_semidefinite(name: str, W: Array, precision: float = EPS) -> None:
+    if not is_semidefinite(W, max(1e-12, 16 * precision) * norm(W)):
         raise ValueError(
             f"{name} is a covariance and must be positive semidefinite; "
             f"got an eigenvalue of {np.linalg.eigvalsh(W)[0]:.3g}."
         )
-    return W
-
-
-def as_cost(Q: Any, R: Any, N: Any, n: int, m: int) -> tuple[Array, Array, Array | None]:
-    """The weights of the cost ``x'Qx + u'Ru + 2 Re(x'Nu)`` for ``n`` states and ``m`` inputs."""
-    return as_weight("Q", Q, n), as_weight("R", R, m), None if N is None else as_matrix("N", N, n, m)
 
 
 def as_vectors(name: str, value: Any, size: int) -> Array:
     """One vector, returned with shape (size,), or several as the columns of a (size, count) array."""
     array = as_numbers(name, value)
-    if _is_zero(array):
+    if is_zero(array):
         return np.zeros(size)
     if _is_vector(array) and array.size == size:
         array = array.reshape(size)
@@ -210,7 +218,7 @@ def as_vector(name: str, value: Any, size: int) -> Array:
     """One vector of shape (size,), which may be the caller's own array."""
     array = as_numbers(name, value)
     if array.size != size or not _is_vector(array):
-        if _is_zero(array):
+        if is_zero(array):
             return np.zeros(size)
         raise ValueError(f"{name} must be a vector of length {size}; got shape {array.shape}.")
     if array.dtype.char in "dD" and math.isfinite(norm(array)):
@@ -230,11 +238,17 @@ def as_count(name: str, value: Any, least: int) -> int:
     return whole
 
 
-def as_nonnegative(name: str, value: Any) -> float:
+def as_real(name: str, value: Any) -> float:
     array = as_array(name, value)
-    if array.size != 1 or np.iscomplexobj(array) or array.item() < 0:
-        raise ValueError(f"{name} must be one real number, not negative; got {describe(value)}.")
+    if array.size != 1 or np.iscomplexobj(array):
+        raise ValueError(f"{name} must be one real number; got {describe(value)}.")
     return float(array.item())
+
+
+def as_nonnegative(name: str, value: Any) -> float:
+    if (number := as_real(name, value)) < 0:
+        raise ValueError(f"{name} must be one real number, not negative; got {describe(value)}.")
+    return number
 
 
 def as_dimension(name: str, value: int) -> int:

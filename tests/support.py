@@ -176,3 +176,25 @@ def exact_stein(A, W):
         [[M[k, i].conjugate() * M[q, j] for k, q in pairs] for i, j in pairs]
     )
     return rounded(mpmath.lu_solve(system, [V[pair] for pair in pairs])).reshape(n, n)
+
+
+def bimatrix(rng, rows, columns, size=1.0):
+    return al.Bimatrix(size * gaussian(rng, rows, columns), size * gaussian(rng, rows, columns))
+
+
+def real(M):
+    """The real form of a Bimatrix, from its parts."""
+    return lin(M.linear) + anti(M.antilinear)
+
+
+def noncircular(rng, n):
+    root = rng.standard_normal((4 * n, 2 * n))
+    return al.Bimatrix.from_real(hermitian(root.T @ root) / (4 * n))
+
+
+def wide_plant(rng, n=4, m=2, p=2, size=1.1, **options):
+    A = bimatrix(rng, n, n)
+    A = A * (size / np.abs(np.linalg.eigvals(real(A))).max())
+    return al.WidelyLinearSystem(
+        A, bimatrix(rng, n, m), bimatrix(rng, p, n), bimatrix(rng, p, m, 0.2), **options
+    )

@@ -68,6 +68,8 @@ def test_public_names_are_in_the_reference_and_their_examples_hold(name):
         ("paper.py --size 20", "AFPI(100) on Example 2: 4 iterations", "paper_convergence.png"),
         ("python_control.py", "Cost with |v| <= 0.5: 13.8284", "python_control.png"),
         ("lqg_setpoint.py", "mean output 1.00+2.00j", "lqg_setpoint.png"),
+        ("motor.py", "-3.0000+4.0000j A", "motor.png"),
+        ("rotor.py", "At standstill: [200. 300.]", "rotor.png"),
         ("trade_off.py", "121 designs", "trade_off.png"),
         ("benchmark.py --quick", "| dense | 100 |", "benchmark.png"),
     ],

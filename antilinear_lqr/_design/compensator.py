@@ -3,32 +3,35 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from .._arguments import Numbers
 from .._interop import StateSpace
+from .._models.bimatrix import Matrix, MatrixLike, real_map
 from .._models.names import with_suffix
-from .._models.plant import AntilinearSystem, Plant
-from .._numerics.linalg import Array
-from .._numerics.real_form import paired
+from .._models.plant import Plant, as_plant
+from .._numerics.linalg import Array, mul, under_feedback
 from .._simulation.controller import Feedback
-from .._simulation.export import export
-from .._simulation.law import Law
+from .._simulation.export import export, law_arrays
+from .._simulation.law import Law, Terms
 from .._simulation.loops import closed_loop
 from .estimator import Estimator, lqe, predictor
 from .regulator import Design, lqr
 
+Form = Literal["predictor", "filter"]
+
 
 @dataclass(frozen=True, eq=False)
 class Compensator(Feedback):
-    """The result of `lqg`: the feedback ``u = -conj(F) xe`` on the predictor's estimate ``xe``.
+    """The result of `lqg`: the feedback ``u = -K xe`` on an estimate of the state.
 
     Pass it to `simulate` as ``gain`` or to `Controller`, or take it to python-control with `to_statespace`.
     """
 
     regulator: Design
     estimator: Estimator
+    form: Form = "predictor"
 
     def __repr__(self) -> str:
         plant = self.plant
@@ -37,20 +40,20 @@ class Compensator(Feedback):
         )
 
     @property
-    def plant(self) -> AntilinearSystem:
+    def plant(self) -> Plant:
         return self.regulator.plant
 
     @property
-    def F(self) -> Array:
+    def F(self) -> Matrix:
         return self.regulator.F
 
     @property
-    def L(self) -> Array:
+    def L(self) -> Matrix:
         return self.estimator.L
 
     @property
-    def K(self) -> Array:
-        """``conj(F)``, so that ``u = -K xe``."""
+    def K(self) -> Matrix:
+
         return self.regulator.K
 
     @property
@@ -69,7 +72,7 @@ class Compensator(Feedback):
 
         Its input adds to the feedback and is known to the estimator, like the ``inputs`` of `simulate`.
         """
-        return closed_loop(self._law(), self.plant)
+        return closed_loop(self._law(), self.plant._kind)
 
     def to_statespace(
         self, *, name: str | None = None, reference: bool = False, applied_input: bool = False
@@ -82,21 +85,44 @@ class Compensator(Feedback):
         """
         return export(self._law(), name, reference, applied_input)
 
+    def to_dict(self) -> dict[str, Array]:
+        """Row-major arrays for ``scipy.io.savemat`` or ``numpy.savez``.
+
+        They are the regulator's and the estimator's, and ``Ac``, ``Bc``, ``Cc`` and ``Dc`` of
+        `to_statespace`.
+        """
+        return self.regulator.to_dict() | self.estimator.to_dict() | law_arrays(self._law()) | {"E": self.E}
+
     def _law(self) -> Law:
-        K, labels = paired(self.K), with_suffix(self.plant.state_labels, "est")
-        return Law(
-            self.plant, {"memory": -K}, K, predictor(self.plant, self.estimator), labels, estimates=True
-        )
+        K, labels = real_map(self.K), with_suffix(self.plant.state_labels, "est")
+        command: Terms = {"memory": -K}
+        if self.form == "filter":
+            (_, _, C, D), on_y = self.plant._paired, -mul(K, real_map(self.estimator.M))
+            command = {"memory": under_feedback(-K, on_y, C), "output": on_y}
+            if D.any():
+                command["applied"] = -mul(on_y, D)
+        return Law(self.plant, command, K, predictor(self.plant, self.estimator), labels, estimates=True)
 
 
 def lqg(
-    plant: AntilinearSystem,
-    Q: Numbers,
-    R: Numbers,
-    QN: Numbers,
-    RN: Numbers,
-    N: Numbers | None = None,
+    plant: Plant,
+    Q: MatrixLike,
+    R: MatrixLike,
+    QN: MatrixLike,
+    RN: MatrixLike,
+    N: MatrixLike | None = None,
+    *,
+    G: MatrixLike | None = None,
+    NN: MatrixLike | None = None,
+    form: Form = "predictor",
 ) -> Compensator:
-    """Design the output-feedback controller that joins ``lqr(plant, Q, R, N)`` and ``lqe(plant, QN, RN)``."""
-    estimator = lqe(plant, QN, RN)
-    return Compensator(lqr(plant, Q, R, N), estimator)
+    """Design the controller that joins ``lqr(plant, Q, R, N)`` and ``lqe(plant, QN, RN, NN, G=G)``.
+
+    With ``form="predictor"``, ``u[k]`` acts on the estimate from the outputs before ``y[k]``. With
+    ``"filter"`` it acts on ``x[k|k]``, which includes ``y[k]``: that costs less, but leaves no time to
+    compute. It does not act on what ``y[k]`` tells of ``w[k]`` through ``NN``.
+    """
+    if not isinstance(form, str) or form not in ("predictor", "filter"):
+        raise ValueError(f"form must be 'predictor' or 'filter'; got {form!r}.")
+    estimator = lqe(as_plant(plant, driven=True), QN, RN, NN, G=G)
+    return Compensator(lqr(plant, Q, R, N), estimator, form)

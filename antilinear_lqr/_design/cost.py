@@ -8,12 +8,14 @@ import numpy as np
 
 from .._arguments import Numbers, as_vectors
 from .._errors import DOUBTFUL, AccuracyWarning, warn
-from .._numerics.linalg import EPS, Array, quadratic, shifted
+from .._models.bimatrix import Matrix, working
+from .._models.plant import Plant
+from .._numerics.linalg import EPS, quadratic, shifted
 
 
-def optimal_cost(X: Array, x0: Numbers) -> Any:
+def optimal_cost(plant: Plant, X: Matrix, x0: Numbers) -> Any:
     """``x0' X x0``, with a warning where it overflows or is lost in the rounding of ``X``."""
-    x = as_vectors("x0", x0, len(X))
+    x, X = plant._signal(as_vectors("x0", x0, len(X))), working(X)
     with np.errstate(all="ignore"):
         # Taking out the size of each term first leaves nothing to overflow but the sum itself.
         d = np.frexp(np.sqrt(np.abs(X).max(axis=1)))[1]

@@ -1,4 +1,4 @@
-"""The steady-state Kalman predictor."""
+"""The steady-state Kalman filter."""
 
 from __future__ import annotations
 
@@ -6,16 +6,21 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
-from .._arguments import Numbers, as_covariance
+import numpy as np
+
+from .._arguments import require_semidefinite
 from .._equations.derived import own_copy
-from .._errors import NotDetectableError, issue
-from .._models.plant import AntilinearSystem, Plant, as_plant
-from .._numerics.linalg import Array, adjoint, row_major, under_feedback
-from .._numerics.modes import poles
-from .._numerics.real_form import paired
+from .._errors import Breakdown, NoSolutionError, NotDetectableError, issue
+from .._models.bimatrix import Bimatrix, Matrix, MatrixLike, real_map, working
+from .._models.plant import Plant, as_plant
+from .._models.real_form import plain_arrays
+from .._numerics.division import Divisor
+from .._numerics.linalg import Array, adjoint, hermitian_part, power_of_two, under_feedback
+from .._numerics.precise import Wide
 from .._riccati.diagnose import Wording
 from .._riccati.equation import Equation
 from .._riccati.pipeline import solve
+from .._riccati.scaling import balance
 from .._simulation.law import Terms
 
 _WORDING = Wording(
@@ -33,13 +38,13 @@ _WORDING = Wording(
 
 
 class _Unpacked(NamedTuple):
-    L: Array
-    P: Array
+    L: Matrix
+    P: Matrix
     E: Array
 
 
 class Estimator(_Unpacked):
-    """The result of `lqe`: the tuple ``L, P, E``.
+    """The result of `lqe`: the tuple ``L, P, E``. For a widely linear plant, ``L`` and ``P`` are bimatrices.
 
     Attributes
     ----------
@@ -49,12 +54,16 @@ class Estimator(_Unpacked):
         The covariance ``E[e e^H]`` of the prediction error ``e = x - xe``.
     E : (2n,) ndarray
         The poles of that error.
+    M : Bimatrix
+        The filter gain: ``x[k|k] = xe + M(y - predicted y)``. For an antilinear plant it is antilinear. None
+        in an estimator that was stored by release 0.1.0.
     error_estimate : float
         An estimate of the relative error of ``P``.
     warnings : tuple
         The warnings that were issued with this result.
     """
 
+    M: Matrix = None
     error_estimate: float = math.nan
     warnings: tuple[Warning, ...] = ()
 
@@ -71,22 +80,35 @@ class Estimator(_Unpacked):
 
     __replace__ = _replace
 
+    def to_dict(self) -> dict[str, Array]:
+        """Row-major arrays for ``scipy.io.savemat`` or ``numpy.savez``."""
+        return plain_arrays({"L": self.L, "P": self.P, "M": self.M}) | {"E": self.E.copy()}
 
-def lqe(plant: AntilinearSystem, QN: Numbers, RN: Numbers) -> Estimator:
-    """Design the steady-state Kalman predictor.
 
-    With ``~x`` for the conjugate, and white, circular, independent noises ``w`` and ``v``::
+def lqe(
+    plant: Plant, QN: MatrixLike, RN: MatrixLike, NN: MatrixLike | None = None, *, G: MatrixLike | None = None
+) -> Estimator:
+    """Design the steady-state Kalman filter.
 
-        x[k+1]  = A ~x + B ~u + w,    y = C ~x + D ~u + v
+    With ``~x`` for the conjugate, and white, circular noises ``w`` and ``v``::
+
+        x[k+1]  = A ~x + B ~u + G w,    y = C ~x + D ~u + v
         xe[k+1] = A ~xe + B ~u + L (y - C ~xe - D ~u)
+
+    For a widely linear plant, read ``A(x)`` for ``A ~x`` and so on.
 
     Parameters
     ----------
-    plant : AntilinearSystem
-        It must have a ``C``.
+    plant : AntilinearSystem or WidelyLinearSystem
+        An antilinear one must have a ``C``. Neither needs a ``B``.
     QN, RN : array_like
         The covariances ``E[w w^H]`` and ``E[v v^H]``. A scalar is that multiple of the identity, and a
-        vector the diagonal.
+        vector the diagonal. With a widely linear plant, noncircular noise has the covariance
+        ``Bimatrix(E[w w^H], E[w w^T])``.
+    NN : array_like, optional
+        The cross covariance ``E[w v^H]``.
+    G : array_like, optional
+        The identity by default.
 
     Raises
     ------
@@ -100,23 +122,61 @@ def lqe(plant: AntilinearSystem, QN: Numbers, RN: Numbers) -> Estimator:
     array([[3.]])
     """
     plant = as_plant(plant)
-    if plant.C is None:
+    A, _, C, _ = plant._working
+    if C is None:
         raise ValueError(
             "plant must have an output matrix C, since the estimator measures y = C conj(x) + D conj(u). "
             "To measure every state, build the plant with C = numpy.eye(n)."
         )
-    QN, RN = as_covariance("QN", QN, plant.nstates), as_covariance("RN", RN, plant.noutputs)
-    result = solve(
-        Equation.of(adjoint(plant.A), adjoint(plant.C), QN, RN), wording=_WORDING, naming=plant._name_mode
+    noise_input = None if G is None else plant._as_matrix("G", G, rows=plant.nstates)
+    sources = plant.nstates if noise_input is None else noise_input.shape[1]
+    QN = plant._as_weight("QN", QN, sources, covariance=True)
+    RN = plant._as_weight("RN", RN, plant.noutputs, covariance=True)
+    NN = None if NN is None else plant._as_matrix("NN", NN, sources, plant.noutputs)
+    given = plant.A, plant.C, QN, RN, NN, noise_input
+    eq = Equation.of(adjoint(A), adjoint(C), *_noise_on_state(*map(working, given[2:])))
+    result = solve(eq, wording=_WORDING, naming=plant._name_mode)
+    L = adjoint(result.F)
+    estimator = Estimator(
+        plant._result(L, *given), plant._result(result.X, *given), plant._poles(under_feedback(A, L, C))
     )
-    L = row_major(adjoint(result.F))
-    estimator = Estimator(L, row_major(result.X), poles(under_feedback(plant.A, L, plant.C)))
-    estimator.error_estimate = result.error_estimate
-    estimator.warnings = issue(result.warnings)
+    M = plant._result(_filter_gain(eq, result.X), *given)
+    estimator.M = M if isinstance(M, Bimatrix) else Bimatrix(0, M)
+    estimator.error_estimate, estimator.warnings = result.error_estimate, issue(result.warnings)
     return estimator
+
+
+def _noise_on_state(
+    QN: Array, RN: Array, NN: Array | None, G: Array | None
+) -> tuple[Array, Array, Array | None]:
+    """The covariances of ``G w`` and ``v``, and the one between them."""
+    with np.errstate(all="ignore"):
+        if NN is not None:
+            joint = np.block([[QN, NN], [NN.conj().T, RN]])
+            d = power_of_two(np.sqrt(np.abs(joint.diagonal())))
+            require_semidefinite("[[QN, NN], [NN^H, RN]]", joint / d[:, None] / d)
+        if G is not None:
+            QN, NN = hermitian_part(G @ QN @ G.conj().T), None if NN is None else G @ NN
+    if not np.isfinite(QN).all():
+        raise ValueError("G QN G^H overflows; scale G or QN down.")
+    return QN, RN, NN
+
+
+def _filter_gain(eq: Equation, P: Array) -> Array:
+    """The matrix of the conjugated innovation. Accurate sensors can make its covariance nearly singular."""
+    with np.errstate(all="ignore"):
+        scaling = balance(eq)
+        eq = scaling.equation(eq)
+        sensors = Wide.of(eq.B)
+        seen = sensors.adjoint() @ Wide.of(scaling.to_solver(P).conj())
+        try:
+            gain = Divisor(Wide.of(eq.R) + seen @ sensors, seen.unit).solve(seen).high
+        except Breakdown:
+            raise NoSolutionError(_WORDING.no_solution) from None
+        return scaling.gain_to_user(gain).T
 
 
 def predictor(plant: Plant, estimator: Estimator) -> Terms:
     """The next estimate, as terms of a feedback law whose memory is this one."""
-    (A, B, C, D), L = plant._paired, paired(estimator.L)
+    (A, B, C, D), L = plant._paired, real_map(estimator.L)
     return {"memory": under_feedback(A, L, C), "applied": under_feedback(B, L, D), "output": L}

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import Numbers, as_cost, as_count, as_weight
+from .._arguments import Numbers, as_count
 from .._errors import DOUBTFUL, AccuracyWarning, issue
 from .._limits import check_record
-from .._models.plant import AntilinearSystem, as_plant
+from .._models.bimatrix import Matrix, MatrixLike, conjugate_gain, real_map, working
+from .._models.plant import Plant, as_plant
 from .._numerics.linalg import Array, same_dtype
-from .._numerics.real_form import paired
 from .._riccati.equation import Equation
 from .._riccati.recursion import recurse
 from .._simulation.controller import Feedback
 from .._simulation.export import export
 from .._simulation.law import Law
 from .cost import optimal_cost
-from .regulator import regulator_equation
+from .regulator import gain_arrays, regulator_equation
 
 _INACCURATE = (
     "The plan has an estimated relative error of {:.0e}: the terminal weight is too heavy beside the others, "
@@ -34,7 +34,8 @@ class Plan(Feedback):
 
     Attributes
     ----------
-    plant : AntilinearSystem
+    plant
+        If it is widely linear, ``F`` is ``K``, and both it and ``X`` are stacks of bimatrices.
     F : (horizon, m, n) ndarray
         The control at step k is ``u = -conj(F[k]) x``.
     X : (horizon + 1, n, n) ndarray
@@ -45,9 +46,9 @@ class Plan(Feedback):
         The warnings that were issued with this result.
     """
 
-    plant: AntilinearSystem
-    F: Array
-    X: Array
+    plant: Plant
+    F: Matrix
+    X: Matrix
     error_estimate: float = math.nan
     warnings: tuple[Warning, ...] = ()
 
@@ -59,30 +60,34 @@ class Plan(Feedback):
         return len(self.F)
 
     @property
-    def K(self) -> Array:
-        """``conj(F)``, so that ``u = -K[k] x``."""
-        return np.conjugate(self.F)
+    def K(self) -> Matrix:
+        """The gains in ``u = -K[k] x``: for an antilinear plant, ``conj(F)``."""
+        return conjugate_gain(self.F)
 
     def cost(self, x0: Numbers) -> Any:
         """The least cost over the whole horizon; an array if ``x0`` has several columns."""
-        return optimal_cost(self.X[0], x0)
+        return optimal_cost(self.plant, self.X[0], x0)
 
     def controller(self, *, name: str | None = None, reference: bool = False) -> Any:
         """As `Design.controller`, but a ``control.NonlinearIOSystem`` that picks its gain by the time."""
         return export(self._law(), name, reference, applied_input=False)
 
+    def to_dict(self) -> dict[str, Array]:
+        """Row-major arrays for ``scipy.io.savemat`` or ``numpy.savez``: the plant's, ``K`` and ``X``."""
+        return self.plant.to_dict() | gain_arrays(self.F, self.X)
+
     def _law(self) -> Law:
-        return Law.of_gain(self.plant, paired(self.K))
+        return Law.of_gain(self.plant, real_map(self.K))
 
 
 def finite_horizon_lqr(
-    plant: AntilinearSystem,
-    Q: Numbers,
-    R: Numbers,
+    plant: Plant,
+    Q: MatrixLike,
+    R: MatrixLike,
     horizon: int,
-    N: Numbers | None = None,
+    N: MatrixLike | None = None,
     *,
-    terminal: Numbers | None = None,
+    terminal: MatrixLike | None = None,
 ) -> Plan:
     """Minimize the cost of `lqr` over steps 0 to ``horizon - 1``, plus ``x^H terminal x`` at the end.
 
@@ -103,11 +108,18 @@ def finite_horizon_lqr(
     >>> finite_horizon_lqr(AntilinearSystem(2j, 1), 1, 1, 2).X.real.ravel().round(12)
     array([3., 1., 0.])
     """
-    plant, horizon = as_plant(plant), as_count("horizon", horizon, 1)
+    plant, horizon = as_plant(plant, driven=True), as_count("horizon", horizon, 1)
     n, m = plant.B.shape
-    check_record("horizon", horizon, (horizon + 1) * n * (n + m))
-    eq = regulator_equation(plant.A, plant.B, *as_cost(Q, R, N, n, m))
-    A, last = same_dtype(eq.A, as_weight("terminal", 0 if terminal is None else terminal, n))
+    given = plant.A, plant.B, *plant._as_cost(Q, R, N)
+    eq, end = regulator_equation(*given), plant._as_weight("terminal", 0 if terminal is None else terminal, n)
+    check_record("horizon", horizon, (horizon + 1) * len(eq.A) * (n + m))
+    A, last = same_dtype(eq.A, working(end))
     K, X, error = recurse(Equation.of(A, *eq[1:]), last, horizon)
     found = [] if error <= DOUBTFUL else [AccuracyWarning(_INACCURATE.format(error))]
-    return Plan(plant, np.conjugate(K, out=K), X, error, issue(found))
+    return Plan(
+        plant,
+        plant._result(np.conjugate(K, out=K), *given, end),
+        plant._result(X, *given, end),
+        error,
+        issue(found),
+    )

@@ -1,4 +1,4 @@
-"""The linear-quadratic regulator for an antilinear plant."""
+"""The linear-quadratic regulator."""
 
 from __future__ import annotations
 
@@ -8,17 +8,20 @@ from typing import Any, overload
 
 import numpy as np
 
-from .._arguments import Numbers, as_cost
+from .._arguments import Numbers
 from .._equations.derived import derived, own_copy
 from .._equations.options import Method, check_options
 from .._equations.progress import History, Step
 from .._errors import issue
 from .._evidence.verification import Report, verify
 from .._interop import Axes, StateSpace
-from .._models.plant import AntilinearSystem, Plant, as_plant, refuse_statespace
-from .._numerics.linalg import Array, row_major, under_feedback
-from .._numerics.modes import poles
-from .._numerics.real_form import paired, to_stacked
+from .._models.antilinear import AntilinearSystem
+from .._models.bimatrix import Bimatrix, Matrix, MatrixLike, conjugate_gain, real_map, working
+from .._models.plant import Plant, as_plant, refuse_statespace
+from .._models.real_form import plain_arrays
+from .._models.widely_linear import WidelyLinearSystem
+from .._numerics.linalg import Array, under_feedback
+from .._numerics.real_form import to_stacked
 from .._riccati.equation import Equation
 from .._riccati.pipeline import solve
 from .._riccati.precise import exact_residual
@@ -28,9 +31,14 @@ from .._simulation.law import Law
 from .cost import optimal_cost
 
 
-def regulator_equation(A: Array, B: Array, Q: Array, R: Array, N: Array | None) -> Equation:
+def regulator_equation(A: Matrix, B: Matrix, Q: Matrix, R: Matrix, N: Matrix) -> Equation:
     """The paper's equation belongs to the conjugated plant. Its gain is our ``K``, the conjugate of ``F``."""
-    return Equation.of(A.conj(), B.conj(), Q, R, N)
+    return Equation.of(working(A).conj(), working(B).conj(), working(Q), working(R), working(N))
+
+
+def gain_arrays(F: Matrix, X: Matrix) -> dict[str, Array]:
+    own = {} if isinstance(F, Bimatrix) else {"F": np.array(F, order="C")}
+    return own | plain_arrays({"K": conjugate_gain(F), "X": X})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,9 +48,11 @@ class Design(Feedback):
     Attributes
     ----------
     plant, Q, R, N
-        The problem, with the weights as full matrices.
+        The problem, with the weights as full matrices. For a widely linear plant, these and the other
+        matrices are bimatrices.
     F : (m, n) ndarray
         The gain: ``u = -conj(F) x``, and the closed loop is ``x[k+1] = (A - B F) conj(x[k])``.
+        For a widely linear plant it is ``K``, and ``A - B @ F`` is again the closed loop.
     X : (n, n) ndarray
         The maximal solution. The least cost from ``x0`` is ``x0^H X x0``.
     error_estimate : float
@@ -54,18 +64,18 @@ class Design(Feedback):
         The warnings that were issued with this result.
     """
 
-    plant: AntilinearSystem
-    Q: Array
-    R: Array
-    N: Array | None
-    F: Array
-    X: Array
+    plant: Plant
+    Q: Matrix
+    R: Matrix
+    N: Matrix
+    F: Matrix
+    X: Matrix
     error_estimate: float
     history: History
     refinements: int
     warnings: tuple[Warning, ...] = ()
 
-    def __iter__(self) -> Iterator[Array]:
+    def __iter__(self) -> Iterator[Any]:
         return iter(self[:])
 
     def __len__(self) -> int:
@@ -82,27 +92,31 @@ class Design(Feedback):
         return f"<Design: {sizes}, iterations={self.iterations}, error_estimate={self.error_estimate:.0e}>"
 
     @property
-    def K(self) -> Array:
-        """``conj(F)``, so that ``u = -K x``."""
-        return np.conjugate(self.F, order="C")
+    def K(self) -> Matrix:
+        """The gain in ``u = -K x``: for an antilinear plant, ``conj(F)``."""
+        return conjugate_gain(self.F)
 
     @property
     def K_real(self) -> Array:
         """The real form of ``K``: the gain that ``control.dlqr`` gives on the real form of the problem."""
-        return to_stacked(paired(self.K))
+        return to_stacked(real_map(self.K))
 
     @property
     def iterations(self) -> int:
         return len(self.history)
 
     @derived("F")
-    def closed_loop(self) -> AntilinearSystem:
+    def closed_loop(self) -> Plant:
         """The plant under feedback, with ``A - B F`` as its ``A``. Its input adds to the feedback."""
         plant = self.plant
-        return AntilinearSystem(
-            under_feedback(plant.A, plant.B, self.F),
+
+        def closed(M: Matrix, by_input: Matrix) -> Matrix:
+            return plant._result(under_feedback(*map(working, (M, by_input, self.F))), M, by_input, self.F)
+
+        return plant._kind(
+            closed(plant.A, plant.B),
             plant.B,
-            None if plant.C is None or plant.D is None else under_feedback(plant.C, plant.D, self.F),
+            None if plant.C is None else closed(plant.C, plant.D),
             plant.D,
             dt=plant.dt,
             states=plant.state_labels,
@@ -113,16 +127,18 @@ class Design(Feedback):
     @derived("F")
     def E(self) -> Array:
         """The 2n poles of the closed loop, computed on first use."""
-        return poles(under_feedback(self.plant.A, self.plant.B, self.F))
+        return self.plant._poles(under_feedback(*map(working, (self.plant.A, self.plant.B, self.F))))
 
     @derived("X")
     def residual(self) -> float:
         """The normalized residual (NRes) of ``X``, computed on first use."""
-        return exact_residual(regulator_equation(self.plant.A, self.plant.B, self.Q, self.R, self.N), self.X)
+        return exact_residual(
+            regulator_equation(self.plant.A, self.plant.B, self.Q, self.R, self.N), working(self.X)
+        )
 
     def cost(self, x0: Numbers) -> Any:
         """The least cost ``x0^H X x0``; an array if ``x0`` has several columns."""
-        return optimal_cost(self.X, x0)
+        return optimal_cost(self.plant, self.X, x0)
 
     def verify(self, x0: Numbers | None = None, *, rtol: float = 1e-6) -> Report:
         """Check this design by simulation; see `verify`."""
@@ -137,8 +153,13 @@ class Design(Feedback):
         """
         return export(self._law(), name, reference, applied_input=False)
 
+    def to_dict(self) -> dict[str, Array]:
+        """Row-major arrays for ``scipy.io.savemat`` or ``numpy.savez``: the problem and the result."""
+        weights = plain_arrays({"Q": self.Q, "R": self.R, "N": self.N})
+        return self.plant.to_dict() | weights | gain_arrays(self.F, self.X) | {"E": self.E}
+
     def _law(self) -> Law:
-        return Law.of_gain(self.plant, paired(self.K))
+        return Law.of_gain(self.plant, real_map(self.K))
 
     def _predicts_cost(self, plant: Plant) -> bool:
         return all(map(np.array_equal, self.plant._paired[:2], plant._paired[:2]))
@@ -152,10 +173,10 @@ class Design(Feedback):
 
 @overload
 def lqr(
-    plant: AntilinearSystem,
-    Q: Numbers,
-    R: Numbers,
-    N: Numbers | None = None,
+    plant: Plant,
+    Q: MatrixLike,
+    R: MatrixLike,
+    N: MatrixLike | None = None,
     *,
     method: Method = "afpi",
     order: int = 2,
@@ -166,11 +187,11 @@ def lqr(
 
 @overload
 def lqr(
-    A: Numbers,
-    B: Numbers,
-    Q: Numbers,
-    R: Numbers,
-    N: Numbers | None = None,
+    A: MatrixLike,
+    B: MatrixLike,
+    Q: MatrixLike,
+    R: MatrixLike,
+    N: MatrixLike | None = None,
     *,
     method: Method = "afpi",
     order: int = 2,
@@ -190,12 +211,13 @@ def lqr(
     """Design the optimal feedback: ``lqr(plant, Q, R, N=None)`` or ``lqr(A, B, Q, R, N=None)``.
 
     For ``x[k+1] = A conj(x[k]) + B conj(u[k])``, the control ``u = -conj(F) x`` minimizes the sum of
-    ``x^H Q x + u^H R u + 2 Re(x^H N u)`` among the controls that bring the state to zero.
+    ``x^H Q x + u^H R u + 2 Re(x^H N u)`` among the controls that bring the state to zero. For a widely
+    linear plant it is ``u = -K(x)``, and the weights may be bimatrices.
 
     Parameters
     ----------
-    plant : AntilinearSystem
-        Or its matrices ``A`` and ``B``.
+    plant : AntilinearSystem or WidelyLinearSystem
+        Or its ``A`` and ``B``: arrays for an antilinear plant, and bimatrices for a widely linear one.
     Q, R : array_like
         Hermitian weights. A scalar is that multiple of the identity, and a vector the diagonal. They
         may be singular or indefinite, so long as the cost has a minimum.
@@ -233,35 +255,39 @@ def lqr(
     """
     options = check_options(method, order, refine, callback)
     plant, Q, R, N = _bind(problem, named)
-    Q, R, N = as_cost(Q, R, N, *plant.B.shape)
-    result = solve(regulator_equation(plant.A, plant.B, Q, R, N), options, naming=plant._name_mode)
-    return Design(
-        plant,
-        Q,
-        R,
-        N,
-        row_major(result.F.conj()),
-        row_major(result.X),
-        result.error_estimate,
-        History(*result.history),
-        result.refinements,
-        issue(result.warnings),
-    )
+    Q, R, N = plant._as_cost(Q, R, N)
+    given = plant.A, plant.B, Q, R, N
+    result = solve(regulator_equation(*given), options, naming=plant._name_mode)
+    F, X = plant._result(result.F.conj(), *given), plant._result(result.X, *given)
+    progress = result.error_estimate, History(*result.history), result.refinements
+    return Design(plant, Q, R, N, F, X, *progress, issue(result.warnings))
 
 
-def _bind(problem: tuple[Any, ...], named: dict[str, Any]) -> tuple[AntilinearSystem, Any, Any, Any]:
+def kind_of(A: object, B: object) -> type[Plant]:
+    """The kind of plant that these stand for, when they are given in place of one."""
+    if isinstance(A, Bimatrix) != isinstance(B, Bimatrix):
+        raise TypeError(
+            "A and B must both be arrays, for an antilinear plant, or both be bimatrices. Beside a Bimatrix, "
+            "an array could mean two things; write Bimatrix(array) or Bimatrix(0, array)."
+        )
+    return WidelyLinearSystem if isinstance(A, Bimatrix) else AntilinearSystem
+
+
+def _bind(problem: tuple[Any, ...], named: dict[str, Any]) -> tuple[Plant, Any, Any, Any]:
     """Match the arguments to one of `lqr`'s two forms, and return the plant, Q, R and N."""
     first = problem[0] if problem else named.get("plant")
     refuse_statespace("plant", first)
-    has_plant = isinstance(first, AntilinearSystem) or "plant" in named
+    has_plant = isinstance(first, Plant) or "plant" in named
     names = ("plant", "Q", "R", "N") if has_plant else ("A", "B", "Q", "R", "N")
     given = dict(zip(names, problem, strict=False)) | named
     faults = [f"an unexpected or repeated {key}" for key in named if key not in names[len(problem) :]]
     faults += [f"no {key}" for key in names[:-1] if key not in given]
     if faults or len(problem) > len(names):
         raise TypeError(
-            "lqr takes (plant, Q, R, N=None) with an AntilinearSystem, or (A, B, Q, R, N=None); "
+            "lqr takes (plant, Q, R, N=None) or (A, B, Q, R, N=None); "
             f"got {' and '.join(faults) or f'{len(problem)} positional arguments'}."
         )
-    plant = as_plant(first) if has_plant else AntilinearSystem(given["A"], given["B"])
+    plant = as_plant(
+        first if has_plant else kind_of(given["A"], given["B"])(given["A"], given["B"]), driven=True
+    )
     return plant, given["Q"], given["R"], given.get("N")

@@ -14,10 +14,10 @@ from .._numerics.real_form import as_pairs, from_pairs
 def equilibrium(plant: Plant, y_ref: Numbers) -> tuple[Array, Array]:
     """The constant state and input ``(x_ref, u_ref)`` that hold the output at ``y_ref``.
 
-    They solve ``x = A conj(x) + B conj(u)`` and ``y_ref = C conj(x) + D conj(u)``, which are linear over
+    They solve ``x = A(x) + B(u)`` and ``y_ref = C(x) + D(u)``, which are linear over
     the reals only: the answer for ``1j * y_ref`` is not ``1j`` times the answer for ``y_ref``. If there are
-    several, the one with the least ``|x|^2 + |u|^2`` is returned. Pass the pair to `simulate` as
-    ``setpoint``. Several outputs can be given as the columns of ``y_ref``.
+    several, the one with the least ``|x|^2 + |u|^2`` is returned.
+    Several outputs can be given as the columns of ``y_ref``.
 
     Raises
     ------

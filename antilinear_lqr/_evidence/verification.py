@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import Numbers, as_cost, as_matrix, as_nonnegative, as_vectors, as_weight
-from .._models.plant import AntilinearSystem, as_plant
+from .._arguments import Numbers, as_nonnegative, as_vectors
+from .._models.antilinear import AntilinearSystem
+from .._models.bimatrix import MatrixLike, working
+from .._models.plant import Plant, as_plant
 from .._numerics.linalg import EPS, Array, norm, quadratic, ratio, under_feedback
 from .._numerics.modes import MARGINAL, spectral_radius
 
@@ -87,12 +89,12 @@ class Report:
 
 
 def verify(
-    plant: AntilinearSystem,
-    F: Numbers,
-    X: Numbers,
-    Q: Numbers,
-    R: Numbers,
-    N: Numbers | None = None,
+    plant: Plant,
+    F: MatrixLike,
+    X: MatrixLike,
+    Q: MatrixLike,
+    R: MatrixLike,
+    N: MatrixLike | None = None,
     *,
     x0: Numbers | None = None,
     rtol: float = 1e-6,
@@ -118,12 +120,16 @@ def verify(
     >>> verify(AntilinearSystem(2j, 1), F=1.5j, X=3, Q=0, R=1).ok
     True
     """
-    plant = as_plant(plant)
+    plant, rtol = as_plant(plant, driven=True), as_nonnegative("rtol", rtol)
     n, m = plant.B.shape
-    F, X, rtol = as_matrix("F", F, m, n), as_weight("X", X, n), as_nonnegative("rtol", rtol)
-    Q, R, N = as_cost(Q, R, N, n, m)
+    given = plant._as_matrix("F", F, m, n), plant._as_weight("X", X, n), *plant._as_cost(Q, R, N)
+    starts = None if x0 is None else plant._signal(as_vectors("x0", x0, n))
+    return _verify(AntilinearSystem(*plant._working[:2]), *map(working, given), starts=starts, rtol=rtol)
+
+
+def _verify(plant: AntilinearSystem, *given: Any, starts: Array | None, rtol: float) -> Report:
+    (F, X, Q, R, N), (n, m) = given, plant.B.shape
     N = np.zeros((n, m)) if N is None else N
-    starts = None if x0 is None else as_vectors("x0", x0, n)
     with np.errstate(all="ignore"):
         T = under_feedback(plant.A, plant.B, F)
         radius = spectral_radius(T) if np.isfinite(T).all() else math.inf

@@ -133,7 +133,7 @@ Panel = Signals | Decay | Cost
 
 def plot_panels(panels: list[Panel], time: Array, in_steps: bool, ax: Any) -> Array:
     if ax is None:
-        shape, size = ((2, 2), (10, 6)) if len(panels) == 4 else ((3, 1), (7, 8))
+        shape, size = ((2, 2), (10, 6)) if len(panels) == 4 else ((len(panels), 1), (7, 8))
         ax = plt.subplots(*shape, figsize=size, layout="constrained")[1]
     used = np.array([_axes(one, (6, 4)) for one in np.ravel(ax)[: len(panels)]])
     for one, panel in zip(used, panels, strict=False):

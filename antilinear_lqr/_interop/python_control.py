@@ -31,7 +31,10 @@ def contents(ss: object) -> tuple[list[Array], dict[str, list[str]], float | boo
     if not isinstance(ss, control.StateSpace):
         raise TypeError(f"ss must be a control.StateSpace; got {describe(ss)}.")
     if ss.isctime(strict=True):
-        raise ValueError("ss must be a discrete-time system; got one in continuous time (dt = 0).")
+        raise ValueError(
+            "ss must be a discrete-time system; got one in continuous time (dt = 0). Use ss.sample(dt), or "
+            "antilinear_lqr.sample(A, B, dt=...) on the complex model."
+        )
     return (
         [ss.A, ss.B, ss.C, ss.D],
         {"states": ss.state_labels, "inputs": ss.input_labels, "outputs": ss.output_labels},

@@ -2,29 +2,44 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from abc import abstractmethod
 
 import numpy as np
 
 from .._equations.stein import checked_stein
 from .._interop import Axes
 from .._numerics.linalg import Array, same_dtype, shifted
-from .._numerics.modes import ON_CIRCLE, poles, spectral_radius
+from .._numerics.modes import ON_CIRCLE, spectral_radius
 from .._numerics.precise import Wide
 from .._numerics.reach import uncontrollable_mode
+from .bimatrix import Matrix
 
 
 class Analysis:
     """The methods of a plant that analyse it."""
 
-    if TYPE_CHECKING:
+    A: Matrix
+    B: Matrix
+    C: Matrix
 
-        @property
-        def _working(self) -> tuple[Array, Array, Array | None, Array | None]: ...
+    @property
+    @abstractmethod
+    def _working(self) -> tuple[Array, Array, Array | None, Array | None]:
+        """A, B, C and D in the working form; see `Plant`."""
+
+    @staticmethod
+    @abstractmethod
+    def _poles(A: Array) -> Array:
+        """Those of a plant of this kind with the working ``A``."""
+
+    @staticmethod
+    @abstractmethod
+    def _result(M: Array, *given: Matrix) -> Matrix:
+        """What users get for the working ``M``, which was computed from the ``given`` matrices."""
 
     def poles(self) -> Array:
-        """The 2n poles ``+-sqrt(eig(conj(A) A))``. The eigenvalues of ``A`` itself say nothing."""
-        return poles(self._working[0])
+        """The 2n eigenvalues of the real form: for an antilinear plant, ``+-sqrt(eig(conj(A) A))``."""
+        return self._poles(self._working[0])
 
     def spectral_radius(self) -> float:
         """The largest modulus of a pole: the factor by which the free response shrinks each step."""
@@ -58,17 +73,17 @@ class Analysis:
         A, _, C, _ = self._working
         return C is None or uncontrollable_mode(A.T, C.T, radius) is None
 
-    def controllability_gramian(self) -> Array:
-        """``W = A conj(W) A^H + B B^H``. The least input energy that reaches ``x`` is ``x^H W^-1 x``."""
+    def controllability_gramian(self) -> Matrix:
+        """The ``W`` for which the least input energy that reaches ``x`` is ``x^H W^-1 x``."""
         A, B, _, _ = self._working
         return self._gramian(A.conj().T, B.conj().T, "B")
 
-    def observability_gramian(self) -> Array:
+    def observability_gramian(self) -> Matrix:
         """The ``W`` for which the output energy of the free response from ``x0`` is ``x0^H W x0``."""
         A, _, C, _ = self._working
         return self._gramian(A.conj(), np.eye(len(A)) if C is None else C.conj(), "C")
 
-    def _gramian(self, A: Array, C: Array, name: str) -> Array:
+    def _gramian(self, A: Array, C: Array, name: str) -> Matrix:
         if not self.is_stable():
             raise ValueError(
                 f"A Gramian needs a stable plant; this one has spectral radius {self.spectral_radius():.6g}."
@@ -80,7 +95,8 @@ class Analysis:
             factor, exponent = Wide.of(shifted(C, -size)), int(size.max() + size.min())
             units = size + size[:, None] - exponent
             W = (factor.adjoint() @ factor).hermitian_part().map(lambda word: shifted(word, units))
-        return checked_stein(A, W, f"The Gramian overflows; scale {name} down, or change units.", exponent)
+        X = checked_stein(A, W, f"The Gramian overflows; scale {name} down, or change units.", exponent)
+        return self._result(X, self.A, getattr(self, name))
 
     def plot_poles(self, ax: Axes | None = None) -> Axes:
         """Draw the poles and the unit circle. Returns the axes."""

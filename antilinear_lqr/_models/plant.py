@@ -1,53 +1,34 @@
-"""The antilinear plant."""
+"""What every kind of plant has."""
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from typing import Any, Self
 
 import numpy as np
 
-from .._arguments import Numbers, as_array, as_matrix, as_nonnegative, as_numbers, as_square, describe
+from .._arguments import as_array, as_nonnegative, as_numbers, describe
 from .._interop import StateSpace
-from .._numerics.linalg import Array, frozen, real_if_possible
+from .._numerics.linalg import Array, frozen
 from .._numerics.reach import Hidden
-from .._numerics.real_form import paired, parts, to_stacked
+from .._numerics.real_form import to_stacked
 from .analysis import Analysis
+from .bimatrix import Bimatrix, Matrix, MatrixLike, brief, real_map
 from .names import Names, as_label, as_labels, complex_labels, real_labels, warn_of_miswiring
-from .real_form import complex_form
+from .real_form import plain_arrays
 
 
-class AntilinearSystem(Analysis):
-    """The plant ``x[k+1] = A conj(x[k]) + B conj(u[k])``, with output ``y = C conj(x) + D conj(u)``.
+class Plant(Analysis):
+    """What the kinds of plant share. Each supplies its translation to and from the *working form*.
 
-    A plant is immutable and keeps its own copies of the matrices.
-
-    Parameters
-    ----------
-    A : (n, n) array_like
-    B : (n, m) array_like
-        A vector means one input.
-    C : (p, n) array_like, optional
-        Without it the output is the state itself, ``y = x``, with no conjugate.
-    D : (p, m) array_like, optional
-        Needs ``C``. Zero by default.
-    dt : True or float
-        The sampling period, or True to leave it unspecified.
-    name : str, optional
-    states, inputs, outputs : list of str, optional
-        Signal names; by default ``x[i]``, ``u[i]`` and ``y[i]``. Without ``C`` the outputs
-        take the names of the states.
-
-    Examples
-    --------
-    >>> plant = AntilinearSystem([[1, 1j], [0, 1 + 1j]], [0, 1])
-    >>> plant.is_stable(), plant.is_controllable()
-    (False, True)
+    That is the antilinear plant which the solver and the checks work with: an `AntilinearSystem` itself, or
+    the paired real form of a `WidelyLinearSystem`, on which conjugation does nothing.
     """
 
-    A: Array
-    B: Array
-    C: Array | None
-    D: Array | None
+    A: Matrix
+    B: Matrix
+    C: Matrix
+    D: Matrix
     dt: float | bool
     name: str | None
     _states: tuple[str, ...] | None
@@ -56,10 +37,10 @@ class AntilinearSystem(Analysis):
 
     def __init__(
         self,
-        A: Numbers,
-        B: Numbers,
-        C: Numbers | None = None,
-        D: Numbers | None = None,
+        A: MatrixLike,
+        B: MatrixLike | None = None,
+        C: MatrixLike | None = None,
+        D: MatrixLike | None = None,
         *,
         dt: float | bool = True,
         name: str | None = None,
@@ -68,22 +49,23 @@ class AntilinearSystem(Analysis):
         outputs: Names = None,
     ) -> None:
         refuse_statespace("A", A)
-        A = as_square("A", A)
-        B = as_matrix("B", B, rows=len(A))
-        n, m = B.shape
-        p = n
+        square = self._as_square("A", A)
+        n = p = len(square)
+        no_input = B is None or getattr(B, "shape", None) == (n, 0)
+        matrices = {"A": square, "B": self._zeros(n, 0) if no_input else self._as_matrix("B", B, rows=n)}
+        m = matrices["B"].shape[1]
         if C is not None:
-            C = as_matrix("C", C, columns=n)
-            p = len(C)
-            D = as_matrix("D", 0 if D is None else D, p, m)
+            matrices["C"] = self._as_matrix("C", C, columns=n)
+            p = len(matrices["C"])
+            no_feedthrough = D is None or (no_input and getattr(D, "shape", None) == (p, 0))
+            matrices["D"] = self._zeros(p, m) if no_feedthrough else self._as_matrix("D", D, p, m)
         elif D is not None:
             raise ValueError("D needs C: without C the output is the state, y = x. Got D and no C.")
         self.__setstate__(
             {
-                "A": A,
-                "B": B,
-                "C": C,
-                "D": D,
+                "C": None,
+                "D": None,
+                **matrices,
                 "dt": _sampling_period(dt),
                 "name": None if name is None else as_label("name", name),
                 "_states": as_labels("states", states, n),
@@ -95,29 +77,23 @@ class AntilinearSystem(Analysis):
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         for key in "ABCD":
-            if state[key] is not None:
+            if isinstance(state[key], np.ndarray):
                 frozen(state[key])
 
     def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"An AntilinearSystem is immutable; build a new one to change {name}.")
+        raise AttributeError(f"A plant is immutable; build a new one to change {name}.")
 
     def __delattr__(self, name: str) -> None:
         self.__setattr__(name, None)
 
     def __repr__(self) -> str:
-        title = "AntilinearSystem" + (f" {self.name!r}" if self.name else "")
+        title = type(self).__name__ + (f" {self.name!r}" if self.name else "")
         sizes = f"states={self.nstates}, inputs={self.ninputs}, outputs={self.noutputs}, dt={self.dt}"
         lines = [f"<{title}: {sizes}"]
         for key in "AB" if self.C is None else "ABCD":
-            M = np.array2string(
-                getattr(self, key),
-                max_line_width=120,
-                precision=4,
-                threshold=36,
-                edgeitems=2,
-                prefix="  A = ",
-            )
-            lines.append(f"  {key} = {M}")
+            M = getattr(self, key)
+            text = repr(M).replace("\n", "\n      ") if isinstance(M, Bimatrix) else brief(M, "  A = ")
+            lines.append(f"  {key} = {text}")
         return "\n".join(lines) + ">"
 
     @property
@@ -150,18 +126,6 @@ class AntilinearSystem(Analysis):
     def _measured_state_labels(self) -> list[str]:
         return self.output_labels if self.C is None else self.state_labels
 
-    @property
-    def _working(self) -> tuple[Array, Array, Array | None, Array | None]:
-        return self.A, self.B, self.C, self.D
-
-    @property
-    def _paired(self) -> tuple[Array, Array, Array, Array]:
-        """The real A, B, C and D in paired order, with the identity for a missing C."""
-        A, B = paired(self.A, True), paired(self.B, True)
-        if self.C is None or self.D is None:
-            return A, B, np.eye(len(A)), np.zeros_like(B)
-        return A, B, paired(self.C, True), paired(self.D, True)
-
     def _check_wiring(self, name: str | None, by_state: bool, **ports: list[str]) -> None:
         """For an export that is wired through the outputs or, with ``by_state``, through the states."""
         signals = {"inputs": self.input_labels, "outputs": self.output_labels} | ports
@@ -179,14 +143,6 @@ class AntilinearSystem(Analysis):
             ]
             signals["states"] = self.state_labels
         warn_of_miswiring(name, **signals)
-
-    def _name_mode(self, mode: Hidden) -> tuple[Hidden, list[str]]:
-        """The equations of a regulator and of an estimator are both one conjugate from the plant."""
-        return mode._replace(pole=mode.pole.conjugate(), direction=mode.direction.conj()), self.state_labels
-
-    @classmethod
-    def _from_paired(cls, *matrices: Array, **options: Any) -> Self:
-        return cls(*(real_if_possible(parts(M)[1]) for M in matrices), **options)
 
     def to_statespace(self, *, full_state: bool = False) -> StateSpace:
         """The real ``control.StateSpace`` of twice the size: real parts first, imaginary parts after.
@@ -211,20 +167,85 @@ class AntilinearSystem(Analysis):
         )
 
     @classmethod
-    def from_statespace(cls, ss: StateSpace) -> AntilinearSystem:
-        """The inverse of `to_statespace`. Raises ValueError, naming the matrix, for any other model."""
+    def from_statespace(cls, ss: StateSpace) -> Self:
+        """The inverse of `to_statespace`. Raises ValueError, naming the matrix, for any other kind."""
         from .._interop.python_control import contents
 
         matrices, labels, dt, name = contents(ss)
         shows_state = np.array_equal(matrices[2], np.eye(len(matrices[0]))) and not matrices[3].any()
         arguments: dict[str, Any] = {key: complex_labels(names) for key, names in labels.items()}
         for key, real in zip("AB" if shows_state else "ABCD", matrices, strict=False):
-            M = complex_form(f"Matrix {key} of ss", as_array(f"Matrix {key} of ss", real), antilinear=True)
-            arguments[key] = real_if_possible(M)
+            if real.size or key == "A":
+                arguments[key] = cls._from_stacked(
+                    f"Matrix {key} of ss", as_array(f"Matrix {key} of ss", real)
+                )
         return cls(**arguments, dt=dt, name=name)
 
+    def to_dict(self) -> dict[str, Array]:
+        """Row-major arrays for ``scipy.io.savemat`` or ``numpy.savez``: the matrices and their real forms.
 
-Plant = AntilinearSystem
+        ``dt`` is -1 if it is unspecified, as in MATLAB.
+        """
+        matrices = {key: getattr(self, key) for key in "ABCD"}
+        return plain_arrays(matrices, antilinear="ABCD") | {
+            "dt": np.array(-1.0 if self.dt is True else self.dt)
+        }
+
+    @property
+    def _paired(self) -> tuple[Array, Array, Array, Array]:
+        """The real A, B, C and D in paired order, with the identity for a missing C."""
+        A, B = real_map(self.A, antilinear=True), real_map(self.B, antilinear=True)
+        if self.C is None:
+            return A, B, np.eye(len(A)), np.zeros_like(B)
+        return A, B, real_map(self.C, antilinear=True), real_map(self.D, antilinear=True)
+
+    def _as_cost(self, Q: Any, R: Any, N: Any) -> tuple[Matrix, Matrix, Matrix]:
+        """The weights of the cost ``x'Qx + u'Ru + 2 Re(x'Nu)``."""
+        n, m = self.B.shape
+        cross = None if N is None else self._as_matrix("N", N, n, m)
+        return self._as_weight("Q", Q, n), self._as_weight("R", R, m), cross
+
+    # The translation.
+
+    @property
+    @abstractmethod
+    def _kind(self) -> type[Plant]:
+        """The library's class, where a user's subclass may take other arguments."""
+
+    @staticmethod
+    @abstractmethod
+    def _as_square(name: str, value: Any) -> Matrix: ...
+
+    @staticmethod
+    @abstractmethod
+    def _as_matrix(name: str, value: Any, rows: int | None = None, columns: int | None = None) -> Matrix: ...
+
+    @staticmethod
+    @abstractmethod
+    def _as_weight(name: str, value: Any, size: int, covariance: bool = False) -> Matrix: ...
+
+    @staticmethod
+    @abstractmethod
+    def _as_gains(value: Any) -> Matrix:
+        """A gain, or a stack of them, of a shape that is yet to be checked."""
+
+    @staticmethod
+    @abstractmethod
+    def _zeros(rows: int, columns: int) -> Matrix: ...
+
+    @staticmethod
+    @abstractmethod
+    def _from_stacked(name: str, real: Array) -> Matrix:
+        """One of the plant's own matrices, from its real form."""
+
+    @staticmethod
+    @abstractmethod
+    def _signal(x: Array) -> Array:
+        """The working form of a signal along its first axis."""
+
+    @abstractmethod
+    def _name_mode(self, mode: Hidden) -> tuple[Hidden, list[str]]:
+        """The plant's hidden mode, from that of a regulator's or estimator's equation, and its labels."""
 
 
 def _sampling_period(dt: Any) -> float | bool:
@@ -232,7 +253,8 @@ def _sampling_period(dt: Any) -> float | bool:
         return True
     if dt is None or not as_numbers("dt", dt).any():
         raise ValueError(
-            f"dt must be True or a positive sampling period; got {dt!r}. Continuous time is not supported."
+            f"dt must be True or a positive sampling period; got {dt!r}. Continuous time is not supported; "
+            "sample(A, B, dt=...) turns such a model into a plant."
         )
     return as_nonnegative("dt", dt)
 
@@ -243,12 +265,15 @@ def refuse_statespace(name: str, value: object) -> None:
             f"{name} is a python-control {type(value).__name__}, which describes a linear system. If it is "
             "the real form of an antilinear plant, convert it with AntilinearSystem.from_statespace(sys). "
             "If its matrices are the A and B of x[k+1] = A conj(x[k]) + B conj(u[k]), use "
-            "AntilinearSystem(sys.A, sys.B), and plant.to_statespace() to go back."
+            "AntilinearSystem(sys.A, sys.B), and plant.to_statespace() to go back. Any other real form "
+            "converts with WidelyLinearSystem.from_statespace(sys)."
         )
 
 
-def as_plant(plant: object) -> AntilinearSystem:
-    if not isinstance(plant, AntilinearSystem):
+def as_plant(plant: object, driven: bool = False) -> Plant:
+    if not isinstance(plant, Plant):
         refuse_statespace("plant", plant)
-        raise TypeError(f"plant must be an AntilinearSystem; got {describe(plant)}.")
+        raise TypeError(f"plant must be an AntilinearSystem or a WidelyLinearSystem; got {describe(plant)}.")
+    if driven and not plant.ninputs:
+        raise ValueError("plant must have an input to be controlled by; it has no B.")
     return plant

@@ -7,7 +7,7 @@ import numpy as np
 from .._arguments import Seed, as_dimension, as_generator, as_nonnegative
 from .._numerics.linalg import Array
 from .._numerics.modes import spectral_radius
-from .plant import AntilinearSystem
+from .antilinear import AntilinearSystem
 
 
 def gaussian(rng: np.random.Generator, rows: int, columns: int) -> Array:

@@ -7,13 +7,13 @@ import numpy as np
 from .._arguments import Numbers, as_array, as_matrix
 from .._numerics.linalg import Array, norm
 from .._numerics.real_form import paired, to_stacked
+from .bimatrix import Bimatrix, Matrix, MatrixLike, real_map, require_real_form
 
 
 def complex_form(name: str, M: Array, antilinear: bool) -> Array:
     """The complex matrix whose real form is ``M``; a ValueError that names it if there is none."""
+    require_real_form(name, M)
     rows, columns = M.shape[0] // 2, M.shape[1] // 2
-    if np.iscomplexobj(M) or M.shape != (2 * rows, 2 * columns):
-        raise ValueError(f"{name} must be real with even dimensions; got {M.dtype} of shape {M.shape}.")
     left, right = (half[:rows] + 1j * half[rows:] for half in (M[:, :columns], M[:, columns:]))
     right *= 1j if antilinear else -1j
     if norm(left - right) > 1e-12 * norm(M):
@@ -21,7 +21,8 @@ def complex_form(name: str, M: Array, antilinear: bool) -> Array:
         raise ValueError(
             f"{name} is not the real form of {'an antilinear' if antilinear else 'a linear'} map, {form}: "
             f"its blocks differ by {norm(left - right) / norm(M):.1e} of its norm. "
-            "Real parts must come first and imaginary parts after."
+            "Real parts must come first and imaginary parts after. Bimatrix.from_real and "
+            "WidelyLinearSystem.from_statespace take any real form."
         )
     return left + (right - left) / 2
 
@@ -43,14 +44,33 @@ def from_real_signal(signal: Numbers) -> Array:
     return values[:half] + 1j * values[half:]
 
 
-def to_real_matrix(M: Numbers, *, antilinear: bool = False) -> Array:
+def to_real_matrix(M: MatrixLike, *, antilinear: bool = False) -> Array:
     """The real matrix of ``x -> M x``, as for Q, R, N, X, K and L.
 
-    With ``antilinear=True``, that of ``x -> M conj(x)``, as for A, B, C and D.
+    With ``antilinear=True``, that of ``x -> M conj(x)``, as for A, B, C and D. A `Bimatrix` says itself
+    what it is.
     """
+    if isinstance(M, Bimatrix):
+        if antilinear and M.linear.any():
+            raise ValueError("M is a Bimatrix with a linear part, so antilinear=True does not apply to it.")
+        return to_stacked(M._paired)
     return to_stacked(paired(as_matrix("M", M), antilinear))
 
 
 def from_real_matrix(M: Numbers, *, antilinear: bool = False) -> Array:
     """The inverse of `to_real_matrix`. Raises ValueError if ``M`` lacks the structure of a real form."""
     return complex_form("M", as_matrix("M", M), antilinear)
+
+
+def plain_arrays(matrices: dict[str, Matrix], antilinear: str = "") -> dict[str, Array]:
+    """Row-major copies of those that are not None, each with its real form. A Bimatrix gives its two parts.
+
+    ``antilinear`` has the one-letter names of the arrays that act on a conjugate.
+    """
+    found: dict[str, Array] = {}
+    for key, M in matrices.items():
+        if M is not None:
+            is_pair = isinstance(M, Bimatrix)
+            found |= {f"{key}_linear": M.linear, f"{key}_antilinear": M.antilinear} if is_pair else {key: M}
+            found[f"{key}_real"] = to_stacked(real_map(M, key in set(antilinear)))
+    return {key: np.array(M, order="C") for key, M in found.items()}

@@ -67,8 +67,7 @@ def _solve(M: Wide, wanted: Array, units: Array) -> tuple[Array, Array, Array]:
     U, sigma, Vt = scipy.linalg.svd(M.high)
     rank = int((sigma > 4 * max(M.high.shape) * EPS * sigma[0]).sum())
     count, free = wanted.shape[1], Vt[rank:].T
-    # The directions in which z is free are refined along with it. They matter more, the more the units
-    # differ.
+    # The directions in which z is free are refined along with it.
     # The more the units differ, the more digits it takes to be accurate in the user's.
     spread = 2.0 ** min(np.ptp(units), 100)
     slices = 2 if spread * sigma[0] < 1e8 * sigma[rank - 1] else _SLICES

@@ -25,20 +25,23 @@ def parts(real: Array) -> tuple[Array, Array]:
     images = real[..., 0::2, :] + 1j * real[..., 1::2, :]
     plus, minus = images[..., 0::2], -1j * images[..., 1::2]
     with np.errstate(under="ignore"):
-        gap = minus / 2 - plus / 2
-        return np.where(plus == -minus, 0, plus + gap), np.where(plus == -minus, plus, 0 - gap)
+        linear = np.where(plus == minus, plus, plus / 2 + minus / 2)
+        return linear, np.where(plus == -minus, plus, plus / 2 - minus / 2)
 
 
 def to_stacked(real: Array) -> Array:
-    return _reorder(real, (-1, 2))
+    return _reorder(real, False)
 
 
 def from_stacked(real: Array) -> Array:
-    return _reorder(real, (2, -1))
+    return _reorder(real, True)
 
 
-def _reorder(real: Array, shape: tuple[int, int]) -> Array:
-    rows, columns = (np.arange(size).reshape(shape).T.ravel() for size in real.shape[-2:])
+def _reorder(real: Array, to_pairs: bool) -> Array:
+    rows, columns = (
+        np.arange(size).reshape((2, size // 2) if to_pairs else (size // 2, 2)).T.ravel()
+        for size in real.shape[-2:]
+    )
     return real.take(rows, -2).take(columns, -1)
 
 

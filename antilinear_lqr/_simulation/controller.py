@@ -46,10 +46,10 @@ class Controller:
     Parameters
     ----------
     design
-        The result of `lqr`, `lqg` or `finite_horizon_lqr`.
+        The result of `lqr`, `lqg`, `lqi` or `finite_horizon_lqr`.
     limit : float or (m,) array_like, optional
         The largest ``|u[i]|``. A larger input is cut down and keeps its phase, and the estimator is told
-        the input that was applied.
+        the input that was applied. A servo's integrators are set back, so that they do not wind up.
 
     Examples
     --------
@@ -106,7 +106,8 @@ class Controller:
         state : (n,) array_like
             Needed by a design with no estimator. If the plant has no ``C``, ``output`` may stand for it.
         output : (p,) array_like
-            Needed by a design with an estimator.
+            Needed by a design with an estimator. A servo with none integrates it, and otherwise takes it
+            from its model.
         reference : (p,) array_like, optional
             The output that is wanted; zero by default.
 
@@ -145,7 +146,7 @@ class Controller:
         return u
 
 
-DESIGNERS = "lqr, lqg or finite_horizon_lqr"
+DESIGNERS = "lqr, lqg, lqi or finite_horizon_lqr"
 
 
 def _as_limit(limit: Numbers, inputs: int) -> Array:

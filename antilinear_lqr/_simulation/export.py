@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from .._interop import StateSpace
 from .._models.names import real_labels, with_suffix
+from .._numerics.linalg import Array, row_major
 from .._numerics.real_form import to_stacked
 from .law import Law, Port, Terms, unwind
 
@@ -16,6 +18,29 @@ def export(law: Law, name: str | None, reference: bool, applied_input: bool) -> 
     """The real system from the law's measurement, and from any ports asked for, to the plant's input."""
     from .._interop.python_control import statespace, varying_gain
 
+    plant, (law, ports) = law.plant, _with_ports(law, reference, applied_input)
+    extra = {f"{port} ports": ports[port] for port in ports if port in ("reference", "applied")}
+    plant._check_wiring(name, "state" in ports, **extra)
+    inputs = [label for labels in ports.values() for label in real_labels(labels)]
+    names = {"name": name, "inputs": inputs, "outputs": real_labels(plant.input_labels)}
+    A, B, C, D = _matrices(law, ports)
+    if law.horizon is not None:
+        return varying_gain(D, plant.dt, **names)
+    return statespace(A, B, C, D, plant.dt, states=real_labels(law.memory_labels), **names)
+
+
+def law_arrays(law: Law) -> dict[str, Array]:
+    """The exported system, and the gain ``Wc`` of its memory on what a limit adds to the input."""
+    law = law.from_state()
+    matrices = (
+        *_matrices(*_with_ports(law, law.reads("reference"), False)),
+        to_stacked(law.matrices("applied")[1] + law.matrices("excess")[1]),
+    )
+    return {f"{key}c": row_major(M) for key, M in zip("ABCDW", matrices, strict=True)}
+
+
+def _with_ports(law: Law, reference: bool, applied_input: bool) -> tuple[Law, dict[Port, list[str]]]:
+    """The law in terms of its memory and the ports alone, and the labels of each port."""
     law, plant = law.from_state(), law.plant
     eye = np.eye(2 * plant.ninputs)
     ports: dict[Port, list[str]] = (
@@ -34,15 +59,12 @@ def export(law: Law, name: str | None, reference: bool, applied_input: bool) -> 
         inverse = unwind(law.command.get("applied", 0 * eye))
         command: Terms = {port: inverse @ M for port, M in law.command.items() if port != "applied"}
         law = replace(law, command=command).substitute("applied", command)
-    extra = {f"{port} ports": ports[port] for port in ports if port in ("reference", "applied")}
-    plant._check_wiring(name, "state" in ports, **extra)
-    # Each port has its own real parts and then its own imaginary parts, so that it can be fed by position.
-    inputs = [label for labels in ports.values() for label in real_labels(labels)]
-    names = {"name": name, "inputs": inputs, "outputs": real_labels(plant.input_labels)}
+    return law, ports
+
+
+def _matrices(law: Law, ports: Iterable[Port]) -> tuple[Array, Array, Array, Array]:
+    """Each port has its real parts and then its imaginary parts, so that it can be fed by position."""
     C, A = map(to_stacked, law.matrices("memory"))
-    blocks = [[to_stacked(M) for M in law.matrices(port)] for port in ports]
-    if law.horizon is not None:
-        D = np.concatenate([np.broadcast_to(M, (law.horizon, *M.shape[-2:])) for M, _ in blocks], axis=-1)
-        return varying_gain(D, plant.dt, **names)
-    D, B = map(np.hstack, zip(*blocks, strict=True))
-    return statespace(A, B, C, D, plant.dt, states=real_labels(law.memory_labels), **names)
+    D, B = zip(*(map(to_stacked, law.matrices(port)) for port in ports), strict=True)
+    steps = () if law.horizon is None else (law.horizon,)
+    return A, np.hstack(B), C, np.concatenate([np.broadcast_to(M, steps + M.shape[-2:]) for M in D], axis=-1)

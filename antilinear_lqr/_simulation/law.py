@@ -109,7 +109,7 @@ def resolve(free: Array, through: Array | None, limit: Array | None) -> tuple[Ar
     if through is None:
         return free, free if limit is None else saturate(free, limit)
     asked = unwind(through) @ free
-    if limit is None or not np.isfinite(asked).all():
+    if limit is None or not np.isfinite(asked).all() or (np.abs(from_pairs(asked)) <= limit).all():
         return asked, asked
     from scipy.optimize import root
 

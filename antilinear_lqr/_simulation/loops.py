@@ -9,10 +9,11 @@ import numpy as np
 
 from .._arguments import as_vector
 from .._errors import DivergenceWarning
+from .._models.names import with_suffix
 from .._models.plant import Plant
 from .._numerics.linalg import Array, mul, norm, under_feedback
 from .._numerics.modes import spectral_radius
-from .._numerics.real_form import as_pairs, from_pairs
+from .._numerics.real_form import as_pairs, from_pairs, paired, parts, to_stacked
 from .._numerics.recurrence import propagate
 from .law import Law, Port, Terms, resolve, unwind
 from .signals import Feeds, apply, filled, total
@@ -85,20 +86,34 @@ def wire(plant: Plant, law: Law, feeds: Feeds) -> Wiring:
     )
 
 
-def closed_loop(law: Law, plant: Plant) -> Plant:
-    """The loop as a plant whose input is added to the feedback."""
-    A, B, command, through, *_ = wire(plant, law, Feeds())
+def closed_loop(law: Law, kind: type[Plant], from_reference: bool = False) -> Plant:
+    """The loop on the law's own plant. Its input is added to the feedback, or else is the reference."""
+    plant = law.plant
+    labels = with_suffix(plant.output_labels, "ref") if from_reference else plant.input_labels
+    each = np.eye(2 * len(labels))[None]
+    A, B, command, _, _, offset, forcing = wire(
+        plant, law, Feeds(reference=each) if from_reference else Feeds(each)
+    ).linear()
+    offset, forcing = (
+        filled(offset, (*each.shape[:2], B.shape[1]))[0].T,
+        filled(forcing, (*each.shape[:2], len(A)))[0].T,
+    )
     _, _, C, D = plant._paired
-    if through is not None:
-        B, D = B @ unwind(through), D @ unwind(through)
     C = np.pad(C, ((0, 0), (0, len(A) - C.shape[1])))
-    matrices = under_feedback(A, B, -command), B, under_feedback(C, D, -command), D
+    matrices = (
+        under_feedback(A, B, -command),
+        B @ offset + forcing,
+        under_feedback(C, D, -command),
+        D @ offset,
+    )
+    given = *plant._paired, law.gain if law.gain is not None else law.command["memory"], law.update["output"]
+    linear = not any(parts(M)[1].any() for M in given)
     states = plant.state_labels + law.memory_labels
-    return plant._from_paired(
-        *matrices,
+    return kind(
+        *(kind._from_stacked("The loop", to_stacked(paired(parts(M)[0]) if linear else M)) for M in matrices),
         dt=plant.dt,
         states=states if len(set(states)) == len(states) else None,
-        inputs=plant.input_labels,
+        inputs=labels,
         outputs=plant.output_labels,
     )
 

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import Numbers, as_array, as_count, as_matrix, as_numbers, as_vectors
+from .._arguments import Numbers, as_count, as_numbers, as_vectors
 from .._errors import issue
 from .._limits import check_record
+from .._models.bimatrix import Bimatrix, MatrixLike, conjugate_gain, real_map, stack_of
 from .._models.plant import Plant, as_plant
 from .._numerics.linalg import Array
-from .._numerics.real_form import as_pairs, from_pairs, paired
+from .._numerics.real_form import as_pairs, from_pairs
 from .controller import Controller, Feedback
 from .law import Law
 from .loops import Stepper, run_law, run_steppers, wire
@@ -26,7 +27,7 @@ def simulate(
     x0: Numbers,
     steps: int,
     *,
-    gain: Numbers | Feedback | Stepper | None = None,
+    gain: MatrixLike | Feedback | Stepper | None = None,
     inputs: Numbers | None = None,
     reference: Numbers | None = None,
     disturbance: Numbers | None = None,
@@ -39,14 +40,14 @@ def simulate(
 
     Parameters
     ----------
-    plant : AntilinearSystem
+    plant : AntilinearSystem or WidelyLinearSystem
     x0 : (n,) or (n, runs) array_like
         The initial state, or several as columns.
     steps : int
     gain : optional
-        A design or a `Controller`, which is started afresh and left unchanged; the matrix ``F`` (not
-        ``K``), or gains of shape (horizon, m, n); or any object with a ``step`` like `Controller.step`.
-        Without it the loop is open.
+        A design or a `Controller`, which is started afresh and left unchanged; the gain ``F`` that a
+        design unpacks to, or a stack of shape (horizon, m, n); or any object with a ``step`` like
+        `Controller.step`. Without it the loop is open.
     inputs : array_like, optional
         Added to the feedback before any limit, and known to the controller's estimator. Of shape
         (m, steps + 1), or (m, steps) with zero for the last sample, which moves no state; (m, runs, time)
@@ -100,7 +101,7 @@ def simulate(
         estimated = slice(n, n + law.plant.nstates)
     if initial_estimate is not None:
         if estimated is None:
-            raise ValueError("initial_estimate needs an estimator: pass the result of lqg as gain.")
+            raise ValueError("initial_estimate needs an estimator: pass a design that has one as gain.")
         guess = for_each_run("initial_estimate", initial_estimate, estimated.stop - n, runs)
         z[0, :, 2 * n : 2 * estimated.stop] = guess[0]
 
@@ -165,12 +166,13 @@ def _gains(gain: Any, plant: Plant) -> Array:
             f"gain is a python-control {type(gain).__name__}. Pass the design itself, not its export. To run "
             "a python-control controller, wire it to plant.to_statespace() with control.interconnect."
         )
-    if hasattr(gain, "toarray") or as_numbers("gain", gain).ndim < 3:
-        return paired(as_matrix("gain", gain, m, n).conj())
-    F = as_array("gain", gain)
+    gain = stack_of("gain", gain)
+    if len(gain.shape if isinstance(gain, Bimatrix) else as_numbers("gain", gain).shape) < 3:
+        return real_map(conjugate_gain(plant._as_matrix("gain", gain, m, n)))
+    F = plant._as_gains(gain)
     if F.shape[1:] != (m, n):
         raise ValueError(f"gain must have shape ({m}, {n}) or (horizon, {m}, {n}); got shape {F.shape}.")
-    return paired(F.conj())
+    return real_map(conjugate_gain(F))
 
 
 def _require_fit(law: Law, plant: Plant) -> None:
@@ -180,7 +182,7 @@ def _require_fit(law: Law, plant: Plant) -> None:
         ours, theirs = (getattr(system, f"n{signals}") for system in (law.plant, plant))
         if is_shared and ours != theirs:
             raise ValueError(f"gain was designed for {ours} {signals}; plant has {theirs}.")
-    if law.estimates and plant.C is None and law.plant.C is not None:
+    if law.estimates and plant._working[2] is None:
         raise ValueError("gain has an estimator, which measures the output through C; plant has no C.")
 
 

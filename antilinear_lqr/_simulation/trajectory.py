@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import Numbers, as_cost, as_weight
 from .._interop import Axes
-from .._models.plant import AntilinearSystem
+from .._models.bimatrix import MatrixLike, working
+from .._models.plant import Plant
 from .._numerics.linalg import Array, quadratic
 
 
@@ -23,7 +23,7 @@ class Trajectory:
 
     Attributes
     ----------
-    plant : AntilinearSystem
+    plant
     time : ndarray
     states, inputs, outputs : ndarray
         ``inputs`` is the feedback plus the given inputs, after any limit and without the disturbance.
@@ -37,7 +37,7 @@ class Trajectory:
         The warnings that were issued with this result.
     """
 
-    plant: AntilinearSystem
+    plant: Plant
     time: Array
     states: Array
     inputs: Array
@@ -52,18 +52,19 @@ class Trajectory:
         sizes = f"states={len(self.states)}, inputs={len(self.inputs)}, outputs={len(self.outputs)}"
         return f"<Trajectory: steps={len(self.time) - 1}, {sizes}{runs}>"
 
-    def running_cost(self, Q: Numbers, R: Numbers, N: Numbers | None = None) -> Array:
+    def running_cost(self, Q: MatrixLike, R: MatrixLike, N: MatrixLike | None = None) -> Array:
         """The cost paid before each sample: zero at first, and `cost` at the end."""
-        Q, R, N = as_cost(Q, R, N, len(self.states), len(self.inputs))
-        x, u = self.states[..., :-1], self.inputs[..., :-1]
+        weights = map(working, self.plant._as_cost(Q, R, N))
+        x, u = self.plant._signal(self.states[..., :-1]), self.plant._signal(self.inputs[..., :-1])
         total = np.zeros(self.states.shape[1:])
         with np.errstate(all="ignore"):
-            stage = quadratic(x, Q) + quadratic(u, R) + (0 if N is None else 2 * quadratic(x, N, u))
+            on_x, on_u, cross = weights
+            stage = quadratic(x, on_x) + quadratic(u, on_u) + (0 if N is None else 2 * quadratic(x, cross, u))
             np.cumsum(stage, axis=-1, out=total[..., 1:])
         return np.where(np.isnan(total), np.inf, total)
 
     def cost(
-        self, Q: Numbers, R: Numbers, N: Numbers | None = None, *, terminal: Numbers | None = None
+        self, Q: MatrixLike, R: MatrixLike, N: MatrixLike | None = None, *, terminal: MatrixLike | None = None
     ) -> Any:
         """The sum of ``x^H Q x + u^H R u + 2 Re(x^H N u)`` over the steps taken, for each run.
 
@@ -72,10 +73,9 @@ class Trajectory:
         """
         total = self.running_cost(Q, R, N)[..., -1]
         if terminal is not None:
+            weight = working(self.plant._as_weight("terminal", terminal, len(self.states)))
             with np.errstate(all="ignore"):
-                total = total + quadratic(
-                    self.states[..., -1], as_weight("terminal", terminal, len(self.states))
-                )
+                total = total + quadratic(self.plant._signal(self.states[..., -1]), weight)
             total = np.where(np.isnan(total), np.inf, total)
         return float(total) if total.ndim == 0 else total
 
@@ -94,6 +94,7 @@ class Trajectory:
             plots.Signals("States", "x", plant.state_labels, self.states, self.estimates, "estimate"),
             plots.Signals("Inputs", "u", plant.input_labels, self.inputs),
         ]
+        panels = panels[: 1 + bool(plant.ninputs)]
         if self.reference is None:
             panels.append(plots.Decay("Size of the state", "|x|", self.states))
         else:

@@ -65,7 +65,7 @@ class Row:
                 control.dlqe(SS.A, np.eye(6), SS.C, lin(Q) / 2, lin(R) / 2, method="scipy"),
             ),
             (
-                al.lqe(PLANT, PLANT.B @ R.conj() @ PLANT.B.conj().T, R),
+                al.lqe(PLANT, R.conj(), R, G=PLANT.B),
                 control.dlqe(SS, lin(R) / 2, lin(R) / 2, method="scipy"),
             ),
         ):

@@ -6,7 +6,7 @@ import pickle
 import control
 import numpy as np
 import pytest
-from support import anti, definite, error, gaussian, measured_plant, same_set, stack
+from support import anti, definite, error, gaussian, measured_plant, same_set, stack, wide_plant
 
 import antilinear_lqr as al
 
@@ -21,8 +21,11 @@ DESIGNS = {
     "lqr": lambda rng, plant: al.lqr(plant, *weights(rng, 4, 2)),
     "plan": lambda rng, plant: al.finite_horizon_lqr(plant, *weights(rng, 4, 2), STEPS + 1, terminal=5),
     "lqg": lambda rng, plant: al.lqg(plant, *weights(rng, 4, 2, 4, 2)),
+    "filter": lambda rng, plant: al.lqg(plant, *weights(rng, 4, 2, 4, 2), form="filter"),
+    "lqi": lambda rng, plant: al.lqi(plant, *weights(rng, 4, 2, 2)),
+    "observed lqi": lambda rng, plant: al.lqi(plant, *weights(rng, 4, 2, 2), estimator=al.lqe(plant, 1, 1)),
 }
-MEASURE_OUTPUT = {"lqg"}
+MEASURE_OUTPUT = {"lqg", "filter", "observed lqi"}
 
 
 @pytest.fixture(params=DESIGNS)
@@ -30,9 +33,9 @@ def kind(request):
     return request.param
 
 
-@pytest.fixture
-def design(kind, rng):
-    return DESIGNS[kind](rng, measured_plant(rng, dt=0.1))
+@pytest.fixture(params=[measured_plant, wide_plant])
+def design(request, kind, rng):
+    return DESIGNS[kind](rng, request.param(rng, dt=0.1))
 
 
 def exported(design, **ports):
@@ -44,7 +47,7 @@ def perturbed(model):
     return type(model).from_statespace(control.ss(1.01 * ss.A, 0.97 * ss.B, 1.02 * ss.C, 0.99 * ss.D, ss.dt))
 
 
-@pytest.mark.parametrize("limit", [None, [0.4, 0.9]])
+@pytest.mark.parametrize("limit", [None, [0.1, 0.2]])
 def test_simulate_and_step_agree_on_a_wrong_plant(design, rng, limit):
     plant, controller = perturbed(design.plant), al.Controller(design, limit=limit)
     r, d, v, w = (gaussian(rng, size, STEPS + 1) for size in (2, 2, 2, 4))
@@ -71,12 +74,14 @@ def test_simulate_and_the_export_agree(design, kind, rng):
 
 @pytest.mark.parametrize("kind", sorted(MEASURE_OUTPUT))
 def test_the_export_can_be_told_the_applied_input(design, rng):
-    run = al.simulate(design.plant, gaussian(rng, 4), STEPS, gain=al.Controller(design, limit=0.1))
+    run = al.simulate(design.plant, gaussian(rng, 4), STEPS, gain=al.Controller(design, limit=0.05))
     signals = np.r_[stack(run.outputs), stack(run.inputs)]
-    response = control.forced_response(exported(design, applied_input=True), run.time, signals)
+    response = control.forced_response(
+        exported(design, reference=False, applied_input=True), run.time, signals
+    )
     asked = al.from_real_signal(response.outputs)
-    assert np.abs(asked).max() > 0.15
-    assert error(asked / np.maximum(1, np.abs(asked) / 0.1), run.inputs) < 1e-10
+    assert np.abs(asked).max() > 0.06
+    assert error(asked / np.maximum(1, np.abs(asked) / 0.05), run.inputs) < 1e-10
 
 
 def test_the_laws_are_those_of_the_manual(rng):

@@ -1,0 +1,181 @@
+"""The regulator with integral action."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from .._arguments import Numbers, describe
+from .._errors import NotStabilizableError
+from .._evidence.verification import Report
+from .._interop import StateSpace
+from .._models.bimatrix import Bimatrix, MatrixLike, real_map
+from .._models.names import with_suffix
+from .._models.plant import Plant, as_plant
+from .._models.real_form import plain_arrays
+from .._models.widely_linear import WidelyLinearSystem
+from .._numerics.linalg import Array, power_of_two
+from .._simulation.controller import Feedback
+from .._simulation.export import export, law_arrays
+from .._simulation.law import Law, Terms
+from .._simulation.loops import closed_loop
+from .estimator import Estimator, predictor
+from .regulator import Design, lqr
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Servo(Feedback):
+    """The result of `lqi`: ``u = -K([x; z])`` with ``z[k+1] = z + y - reference``. It unpacks as ``K, X, E``.
+
+    Attributes
+    ----------
+    plant
+    regulator : Design
+        The design for the widely linear plant with the state ``[x; z]``. Verify or prove that.
+    estimator : Estimator or None
+        With one, its prediction takes the place of ``x``.
+    """
+
+    plant: Plant
+    regulator: Design
+    estimator: Estimator | None = None
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.K, self.X, self.E))
+
+    def __repr__(self) -> str:
+        sizes = f"states={self.plant.nstates}, integrators={self.plant.noutputs}, inputs={self.plant.ninputs}"
+        return f"<Servo: {sizes}, {'without' if self.estimator is None else 'with'} an estimator>"
+
+    @property
+    def K(self) -> Bimatrix:
+        return self.regulator.K
+
+    @property
+    def X(self) -> Bimatrix:
+        return self.regulator.X
+
+    @property
+    def E(self) -> Array:
+        """The poles of the closed loop: the regulator's, then any estimator's."""
+        return np.concatenate([self.regulator.E, [] if self.estimator is None else self.estimator.E])
+
+    @property
+    def error_estimate(self) -> float:
+        return self.regulator.error_estimate
+
+    @property
+    def warnings(self) -> tuple[Warning, ...]:
+        return self.regulator.warnings
+
+    @property
+    def closed_loop(self) -> Plant:
+        """The plant from the reference to the output, with the state ``[x; z]`` or ``[x; xe; z]``."""
+        return closed_loop(self._law(), WidelyLinearSystem, from_reference=True)
+
+    def verify(self, x0: Numbers | None = None, *, rtol: float = 1e-6) -> Report:
+        """That of `regulator`, so ``x0`` is ``[x; z]``."""
+        return self.regulator.verify(x0, rtol=rtol)
+
+    def to_statespace(
+        self, *, name: str | None = None, reference: bool = True, applied_input: bool = False
+    ) -> StateSpace:
+        """As `Compensator.to_statespace`. ``applied_input`` also keeps the integrators from winding up.
+
+        With no estimator it reads the state, so wire it to ``plant.to_statespace(full_state=True)``.
+        """
+        return export(self._law(), name, reference, applied_input)
+
+    def to_dict(self) -> dict[str, Array]:
+        """As `Compensator.to_dict`. The weights, ``K`` and ``X`` are for ``[x; z]``."""
+        own = plain_arrays({key: getattr(self.regulator, key) for key in "QRKX"})
+        estimator = {} if self.estimator is None else self.estimator.to_dict()
+        return self.plant.to_dict() | estimator | own | law_arrays(self._law()) | {"E": self.E}
+
+    def _law(self) -> Law:
+        plant, K = self.plant, real_map(self.K)
+        on_x, on_z = np.hsplit(K, [2 * plant.nstates])
+        eye, labels = np.eye(on_z.shape[1]), with_suffix(plant.output_labels, "int")
+        # Against windup, the integrators move to where they would have asked for the input that was applied.
+        units = power_of_two(np.abs(on_z).max(axis=0))
+        setback = -np.linalg.pinv(on_z / units) / units[:, None]
+        integrate: Terms = {"memory": eye, "output": eye, "reference": -eye, "excess": setback}
+        if self.estimator is None:
+            return Law(plant, {"state": -on_x, "memory": -on_z}, None, integrate, labels)
+        estimate = predictor(plant, self.estimator)
+        update: Terms = {"memory": scipy.linalg.block_diag(estimate.pop("memory"), integrate.pop("memory"))}
+        for terms, rows in ((estimate, (0, len(eye))), (integrate, (on_x.shape[1], 0))):
+            for port, M in terms.items():
+                update[port] = update.get(port, 0) + np.pad(M, (rows, (0, 0)))
+        labels = with_suffix(plant.state_labels, "est") + labels
+        return Law(plant, {"memory": -K}, None, update, labels, estimates=True)
+
+
+def lqi(
+    plant: Plant, Q: MatrixLike, R: MatrixLike, QI: MatrixLike, *, estimator: Estimator | None = None
+) -> Servo:
+    """Design a regulator with integrators, ``z[k+1] = z + y - reference`` and ``u = -K([x; z])``.
+
+    So long as the loop is stable, a constant disturbance or a wrong model leaves no offset in ``y``. An
+    integrator is linear, so ``K`` is a `Bimatrix` even for an antilinear plant.
+
+    Parameters
+    ----------
+    plant : AntilinearSystem or WidelyLinearSystem
+    Q, R, QI
+        The weights of ``x``, ``u`` and ``z``, in any form that `lqr` takes. ``z`` is a sum over samples, with
+        no factor ``dt``.
+    estimator : Estimator, optional
+        From `lqe` for the same plant. With it the servo measures only the output.
+
+    Raises
+    ------
+    NotStabilizableError
+        Also if the integrators cannot be stabilized: with too few inputs, or a zero at z = 1.
+
+    Examples
+    --------
+    >>> plant = AntilinearSystem(0.5j, 1)
+    >>> run = simulate(plant, 0, 60, gain=lqi(plant, 1, 1, 1), reference=2j, disturbance=1)
+    >>> bool(abs(run.outputs[0, -1] - 2j) < 1e-9)
+    True
+    """
+    plant = as_plant(plant, driven=True)
+    n, m, p = plant.nstates, plant.ninputs, plant.noutputs
+    Q, R, _ = plant._as_cost(Q, R, None)
+    weight = scipy.linalg.block_diag(real_map(Q), real_map(plant._as_weight("QI", QI, p)))
+    if estimator is not None and not isinstance(estimator, Estimator):
+        raise TypeError(f"estimator must be the result of lqe; got {describe(estimator)}.")
+    if estimator is not None and estimator.L.shape != (n, p):
+        raise ValueError(
+            f"estimator must be for {n} states and {p} outputs; its L has shape {estimator.L.shape}."
+        )
+    if m < p:
+        raise NotStabilizableError(
+            f"The integrators cannot be stabilized: there are too few inputs, {m} for {p} outputs. Choose "
+            "fewer outputs with C, or add an input.",
+            1.0,
+        )
+    A, B, C, D = plant._paired
+    labels = plant.state_labels + with_suffix(plant.output_labels, "int")
+    augmented = WidelyLinearSystem(
+        Bimatrix._of_paired(np.block([[A, np.zeros_like(C.T)], [C, np.eye(2 * p)]])),
+        Bimatrix._of_paired(np.vstack([B, D])),
+        dt=plant.dt,
+        states=labels if len(set(labels)) == n + p else None,
+        inputs=plant.input_labels,
+    )
+    try:
+        return Servo(plant, lqr(augmented, Bimatrix._of_paired(weight), R), estimator)
+    except NotStabilizableError as problem:
+        if plant.is_stabilizable():
+            problem.args = (
+                "The integrators cannot be stabilized: the plant has a zero at z = 1, so some constant "
+                f"output cannot be held. That involves {', '.join(problem.states)}. Choose other outputs "
+                "with C, or add an input.",
+            )
+        raise

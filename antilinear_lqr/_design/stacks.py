@@ -1,0 +1,133 @@
+"""The arguments of `lqr_batch`: single matrices and stacks of them."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._arguments import as_array, as_numbers, precision_of, symmetrized
+from .._limits import check_dimension, check_record
+from .._models.antilinear import AntilinearSystem
+from .._models.bimatrix import Bimatrix, Matrix, stack_of, working
+from .._models.plant import Plant, as_plant, refuse_statespace
+from .._numerics.linalg import EPS, Array
+from .regulator import kind_of
+
+# The entries of one matrix in a chunk of members: few enough for the work to stay in cache.
+_CHUNK_ENTRIES = 2**13
+
+
+def checked_stacks(plant: Any, *arguments: Any) -> tuple[Plant, dict[str, Matrix]]:
+    """A plant of the members' kind, size and names, and the stacks A, B, Q, R and any N."""
+    model, found = _bind(plant, *arguments)
+    A, B, Q, R, N = map(stack_of, "ABQRN", found)
+    refuse_statespace("A", A)
+    kind = kind_of(A, B)
+    given = {"A": _stack("A", A, kind._as_square)}
+    n = given["A"].shape[-1]
+    given["B"] = _stack("B", B, kind._as_matrix, n)
+    m = given["B"].shape[-1]
+    given |= {"Q": _stack("Q", Q, kind._as_weight, n), "R": _stack("R", R, kind._as_weight, m)}
+    given |= {} if N is None else {"N": _stack("N", N, kind._as_matrix, n, m)}
+    model = model or kind(np.zeros((n, n)))
+    count = math.prod(leading_axes(given))
+    check_record("The number of members", count, count * (len(model._working[0]) * (n + m) + 2))
+    for name, stack in given.items():
+        _check_members(name, working(stack))
+    return model, {name: _translated(name, M, kind, m if name == "R" else n) for name, M in given.items()}
+
+
+def _bind(plant: Any, *arguments: Any) -> tuple[Plant | None, list[Any]]:
+    """Any plant that was given, and A, B, Q, R and N, from either form of the call."""
+    first, *rest = arguments
+    if plant is None and isinstance(first[0] if isinstance(first, list | tuple) and first else first, Plant):
+        plant, arguments = first, tuple(rest)
+    found = [value for value in arguments if value is not None]
+    needed = 4 if plant is None else 2
+    if not needed <= len(found) <= needed + 1 or (len(found) == needed and arguments[-1] is not None):
+        refuse_statespace("A", first)
+        raise TypeError("lqr_batch takes (plant, Q, R, N=None) or (A, B, Q, R, N=None).")
+    if isinstance(plant, list | tuple) and plant:
+        plants = [as_plant(one, driven=True) for one in plant]
+        if len({(one._kind, one.B.shape) for one in plants}) > 1:
+            raise ValueError("The plants must be of one kind and size; see plant.to_widely_linear().")
+        plant, found = plants[0], [[one.A for one in plants], [one.B for one in plants], *found]
+    elif plant is not None:
+        found = [as_plant(plant, driven=True).A, plant.B, *found]
+    return plant, [*found, None][:5]
+
+
+def _stack(name: str, value: Any, check: Any, *sizes: int) -> Matrix:
+    """Hold one matrix, or the shape of a stack, to ``check``. A stack is not copied."""
+    stack = value if isinstance(value, Bimatrix) or hasattr(value, "toarray") else as_numbers(name, value)
+    if len(stack.shape) <= 2:
+        try:
+            return check(name, value, *sizes)
+        except ValueError as problem:
+            if name not in "QR" or len(stack.shape) != 1:
+                raise
+            raise ValueError(f"{problem} To sweep over scalars, pass {name}[:, None, None].") from None
+    shape = stack.shape[-2:]
+    check_dimension(name, max(shape))
+    member = Bimatrix(np.ones(shape)) if isinstance(stack, Bimatrix) else np.ones(shape)
+    if check(f"each member of {name}", member, *sizes).shape != shape and (
+        name not in "QR" or shape != (1, 1)
+    ):
+        raise ValueError(
+            f"each member of {name} must be a whole matrix, not a row or column; got {stack.shape}."
+        )
+    return stack
+
+
+def _translated(name: str, stack: Matrix, kind: type[Plant], size: int) -> Matrix:
+    """The stack as a plant of this kind has it. Real scalar weights mean the same to every kind."""
+    scalars = name in "QR" and stack.shape[-2:] == (1, 1)
+    if isinstance(stack, Bimatrix):
+        return stack._map(lambda M: M * np.eye(size)) if scalars else stack
+    if kind is AntilinearSystem:
+        return stack
+    return stack.real if scalars else Bimatrix._of(stack, np.zeros_like(stack))
+
+
+def leading_axes(given: dict[str, Matrix]) -> tuple[int, ...]:
+    """What ``numpy.broadcast_shapes`` gives, also for shapes too large for an array."""
+    axes = itertools.zip_longest(*(M.shape[-3::-1] for M in given.values()), fillvalue=1)
+    sizes = [set(axis) - {1} or {1} for axis in axes][::-1]
+    if any(len(size) > 1 for size in sizes):
+        found = ", ".join(f"{name} {M.shape[:-2]}" for name, M in given.items())
+        raise ValueError(f"The leading axes of the arguments must broadcast; got {found}.")
+    return tuple(size.pop() for size in sizes)
+
+
+def _check_members(name: str, stack: Array) -> None:
+    """Look at all the entries quickly, and give any member that is in doubt the full check."""
+    shape, size = stack.shape[:-2], max(stack.shape[-2:])
+    for members in chunks(math.prod(shape) * bool(shape), size):
+        with np.errstate(all="ignore"):
+            M = gather_members(stack, shape, members, complex)
+            largest = np.abs(M).max(axis=(0, 1))
+            plain = np.isfinite(largest)
+            if name in "QR":
+                plain &= np.abs(M - M.conj().swapaxes(0, 1)).max(axis=(0, 1)) <= 16 * EPS * largest
+        for member in members[~plain]:
+            index = np.unravel_index(member, shape)
+            label = f"{name}[{', '.join(map(str, index))}]"
+            symmetrized(
+                label, as_array(label, stack[index]), precision_of(stack)
+            ) if name in "QR" else as_array(label, stack[index])
+
+
+def chunks(count: int, size: int) -> Iterator[Array]:
+    step = max(1, _CHUNK_ENTRIES // size**2)
+    return (np.arange(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def gather_members(M: Array, shape: tuple[int, ...], members: Array, dtype: type) -> Array:
+    """The given members of ``M``, broadcast to ``shape``, as a stack with the members last."""
+    shape = shape or (1,)
+    picked = np.broadcast_to(M, shape + M.shape[-2:])[np.unravel_index(members, shape)]
+    return np.ascontiguousarray(np.moveaxis(picked, 0, -1), dtype)

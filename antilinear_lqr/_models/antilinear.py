@@ -1,0 +1,95 @@
+"""The antilinear plant."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._arguments import as_array, as_covariance, as_matrix, as_square, as_weight
+from .._numerics.linalg import Array, real_if_possible, row_major
+from .._numerics.modes import poles
+from .._numerics.reach import Hidden
+from .bimatrix import Bimatrix, Matrix
+from .plant import Plant
+from .real_form import complex_form
+from .widely_linear import WidelyLinearSystem
+
+
+class AntilinearSystem(Plant):
+    """The plant ``x[k+1] = A conj(x[k]) + B conj(u[k])``, with output ``y = C conj(x) + D conj(u)``.
+
+    A plant is immutable and keeps its own copies of the matrices.
+
+    Parameters
+    ----------
+    A : (n, n) array_like
+    B : (n, m) array_like, optional
+        A vector means one input. Without it the plant has none.
+    C : (p, n) array_like, optional
+        Without it the output is the state itself, ``y = x``, with no conjugate.
+    D : (p, m) array_like, optional
+        Needs ``C``. Zero by default.
+    dt : True or float
+        The sampling period, or True to leave it unspecified.
+    name : str, optional
+    states, inputs, outputs : list of str, optional
+        Signal names; by default ``x[i]``, ``u[i]`` and ``y[i]``. Without ``C`` the outputs
+        take the names of the states.
+
+    Examples
+    --------
+    >>> plant = AntilinearSystem([[1, 1j], [0, 1 + 1j]], [0, 1])
+    >>> plant.is_stable(), plant.is_controllable()
+    (False, True)
+    """
+
+    A: Array
+    B: Array
+    C: Array | None
+    D: Array | None
+
+    def to_widely_linear(self) -> WidelyLinearSystem:
+        """The same plant as a `WidelyLinearSystem`, which takes bimatrices as weights and gains."""
+        matrices = (None if M is None else Bimatrix._of(0 * M, M) for M in (self.B, self.C, self.D))
+        names: dict[str, Any] = {"states": self._states, "inputs": self._inputs, "outputs": self._outputs}
+        return WidelyLinearSystem(Bimatrix(0, self.A), *matrices, dt=self.dt, name=self.name, **names)
+
+    _as_square = staticmethod(as_square)
+    _as_matrix = staticmethod(as_matrix)
+    _poles = staticmethod(poles)
+
+    @property
+    def _kind(self) -> type[Plant]:
+        return AntilinearSystem
+
+    @property
+    def _working(self) -> tuple[Array, Array, Array | None, Array | None]:
+        return self.A, self.B, self.C, self.D
+
+    @staticmethod
+    def _as_weight(name: str, value: Any, size: int, covariance: bool = False) -> Array:
+        return (as_covariance if covariance else as_weight)(name, value, size)
+
+    @staticmethod
+    def _as_gains(value: Any) -> Array:
+        return as_array("gain", value)
+
+    @staticmethod
+    def _zeros(rows: int, columns: int) -> Array:
+        return np.zeros((rows, columns))
+
+    @staticmethod
+    def _from_stacked(name: str, real: Array) -> Array:
+        return real_if_possible(complex_form(name, real, antilinear=True))
+
+    @staticmethod
+    def _result(M: Array, *given: Matrix) -> Array:
+        return row_major(M)
+
+    @staticmethod
+    def _signal(x: Array) -> Array:
+        return x
+
+    def _name_mode(self, mode: Hidden) -> tuple[Hidden, list[str]]:
+        return mode._replace(pole=mode.pole.conjugate(), direction=mode.direction.conj()), self.state_labels

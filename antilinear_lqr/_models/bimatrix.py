@@ -1,0 +1,315 @@
+"""Maps that are linear over the reals only."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn, TypeAlias, overload
+
+import numpy as np
+
+from .._arguments import Numbers, as_array, as_numbers, is_zero
+from .._errors import DOUBTFUL
+from .._limits import check_dimension
+from .._numerics.least_norm import least_norm
+from .._numerics.linalg import Array, frozen, norm
+from .._numerics.precise import Wide
+from .._numerics.real_form import as_pairs, from_pairs, from_stacked, paired, parts
+
+
+class Bimatrix:
+    """The map ``M(x) = linear @ x + antilinear @ conj(x)``. It is immutable.
+
+    Parameters
+    ----------
+    linear, antilinear : array_like
+        Of one shape; either may be 0 or None. A scalar is 1-by-1, and a vector a column. Leading axes make a
+        stack of maps, which can be indexed.
+
+    Notes
+    -----
+    ``M @ N`` composes, ``M(x)`` and ``M @ vector`` apply, and ``+``, ``-`` and ``number * M`` are as for
+    matrices. What could mean two things raises TypeError: ``M @ array`` with a 2-D array, ``M + 1``, and
+    ``M * 1j``, since ``M(1j x)`` is not ``1j M(x)``.
+
+    References
+    ----------
+    B. Zhou, arXiv:1708.05120, where the term comes from.
+
+    Examples
+    --------
+    >>> M = Bimatrix(3, 1)  # four times the real part, twice the imaginary
+    >>> M(1 + 1j), to_real_matrix(M.inv()).tolist()
+    (array([4.+2.j]), [[0.25, 0.0], [0.0, 0.5]])
+    """
+
+    # Either the two parts or, with `_by_images`, the images of 1 and of j. Those hold a real form exactly,
+    # where splitting it into parts would round.
+    _pair: tuple[Array, Array]
+    _by_images: bool
+    __array_ufunc__ = None
+
+    def __init__(self, linear: Numbers | None, antilinear: Numbers | None = None) -> None:
+        first, second = _as_part("linear", linear), _as_part("antilinear", antilinear)
+        if is_zero(first) or is_zero(second):
+            shape = second.shape if is_zero(first) else first.shape
+            first, second = np.broadcast_to(first, shape), np.broadcast_to(second, shape)
+        if first.shape != second.shape:
+            raise ValueError(
+                f"linear and antilinear must have one shape; got {first.shape} and {second.shape}."
+            )
+        self.__setstate__({"_pair": (first, second), "_by_images": False})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        pair = tuple(frozen(np.array(M, complex, order="C")) for M in state["_pair"])
+        vars(self).update(state, _pair=pair)
+
+    @classmethod
+    def _of(cls, first: Array, second: Array, by_images: bool = False) -> Bimatrix:
+        M = object.__new__(cls)
+        M.__setstate__({"_pair": (first, second), "_by_images": by_images})
+        return M
+
+    @classmethod
+    def _of_paired(cls, real: Array) -> Bimatrix:
+        images = from_pairs(real.swapaxes(-1, -2)).swapaxes(-1, -2)
+        return cls._of(images[..., 0::2], images[..., 1::2], by_images=True)
+
+    @classmethod
+    def from_real(cls, matrix: Numbers) -> Bimatrix:
+        """The map that the real ``matrix`` is on ``[Re x; Im x]``. `to_real_matrix` gives it back exactly."""
+        real = as_numbers("matrix", matrix)
+        require_real_form("matrix", real)
+        check_dimension("matrix", max(real.shape[-2:]) // 2)
+        return cls._of_paired(from_stacked(as_array("matrix", real)))
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A Bimatrix is immutable; build a new one to change {name}.")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __repr__(self) -> str:
+        linear, antilinear = (brief(M, "Bimatrix(") for M in self._parts)
+        return f"Bimatrix({linear},\n         {antilinear})"
+
+    def __array__(self, *arguments: object, **options: object) -> NoReturn:
+        raise TypeError(
+            "A Bimatrix is not an array. To use one with an AntilinearSystem, convert the plant with "
+            "plant.to_widely_linear(). For arrays, take M.linear and M.antilinear, or to_real_matrix(M)."
+        )
+
+    @property
+    def _parts(self) -> tuple[Array, Array]:
+        return parts(self._paired) if self._by_images else self._pair
+
+    @property
+    def _paired(self) -> Array:
+        first, second = self._pair
+        if not self._by_images:
+            return paired(first) + paired(second, antilinear=True)
+        real = paired(first)
+        real[..., 0::2, 1::2], real[..., 1::2, 1::2] = second.real, second.imag
+        return real
+
+    @property
+    def _is_linear(self) -> Array:
+        """For each member of a stack."""
+        first, second = self._pair
+        return np.all(second == (1j * first if self._by_images else 0), axis=(-2, -1))
+
+    def _map(self, entrywise: Callable[[Array], Array]) -> Bimatrix:
+        """Rearrange the entries, or multiply them from the left by a number."""
+        return self._of(entrywise(self._pair[0]), entrywise(self._pair[1]), self._by_images)
+
+    @property
+    def linear(self) -> Array:
+        return frozen(self._parts[0].view())
+
+    @property
+    def antilinear(self) -> Array:
+        return frozen(self._parts[1].view())
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._pair[0].shape
+
+    @property
+    def H(self) -> Bimatrix:
+        """The adjoint, ``Bimatrix(linear^H, antilinear^T)``. Its real form is the transpose."""
+        if self._by_images:
+            return self._of_paired(self._paired.swapaxes(-1, -2))
+        return self._of(self._pair[0].conj().swapaxes(-1, -2), self._pair[1].swapaxes(-1, -2))
+
+    def inv(self) -> Bimatrix:
+        """The inverse map. Raises ``numpy.linalg.LinAlgError`` if there is none to working precision."""
+        if len(self.shape) > 2 or self.shape[0] != self.shape[1]:
+            raise ValueError(f"Only a square Bimatrix has an inverse; got shape {self.shape}.")
+        units = np.zeros(2 * len(self), int)
+        with np.errstate(all="ignore"):
+            z, miss, wanted, error = least_norm(Wide.of(self._paired), np.eye(len(units)), units, units)
+            if (
+                not norm(error) <= DOUBTFUL * norm(z) < math.inf
+                or (abs(miss) > DOUBTFUL * wanted.max(0)).any()
+            ):
+                raise np.linalg.LinAlgError("The Bimatrix is singular: it maps some nonzero vector to zero.")
+        return bimatrix_result(z, self)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, index: Any) -> Bimatrix:
+        if self._pair[0][index].ndim < 2:
+            raise TypeError("Indexing a Bimatrix must leave rows and columns; use slices, as in M[:, 1:2].")
+        return self._map(lambda M: M[index])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Bimatrix) and np.array_equal(self._paired, other._paired)
+
+    def __hash__(self) -> int:
+        return hash((self.shape, (self._paired + 0.0).tobytes()))
+
+    def __call__(self, x: Numbers) -> Array:
+        """The image of a vector, or of each column of a 2-D array."""
+        x = np.atleast_1d(as_array("x", x))
+        if x.ndim > 2 or len(x) != self.shape[-1]:
+            raise ValueError(
+                f"x must be a vector of length {self.shape[-1]}, or have that many rows; got {x.shape}."
+            )
+        first, second = self._pair
+        return first @ x.real + second @ x.imag if self._by_images else first @ x + second @ x.conj()
+
+    @overload
+    def __matmul__(self, other: Bimatrix) -> Bimatrix: ...
+
+    @overload
+    def __matmul__(self, other: Array | Sequence[complex]) -> Array: ...
+
+    def __matmul__(self, other: Any) -> Any:
+        if not isinstance(other, Bimatrix):
+            if as_numbers("The right side of @", other).ndim == 1:
+                return self(other)
+            raise TypeError(
+                "M @ array could mean two things. Write M(array) to apply M to each column, or "
+                "M @ Bimatrix(array) to compose it with that linear map."
+            )
+        if self.shape[-1] != other.shape[-2]:
+            raise ValueError(f"Bimatrices of shapes {self.shape} and {other.shape} cannot be composed.")
+        if self._by_images or other._by_images:
+            return bimatrix_result(self._paired @ other._paired, self, other)
+        (M1, M2), (N1, N2) = self._pair, other._pair
+        return self._of(M1 @ N1 + M2 @ N2.conj(), M1 @ N2 + M2 @ N1.conj())
+
+    def __rmatmul__(self, other: object) -> NoReturn:
+        raise TypeError(
+            "array @ M could mean two things. Write Bimatrix(array) @ M to compose, or M(x) to apply."
+        )
+
+    def __add__(self, other: Bimatrix | Numbers) -> Bimatrix:
+        if not isinstance(other, Bimatrix):
+            array = as_numbers("The other term", other)
+            if array.ndim < 2 and self.shape[-2:] != (1, 1) and not is_zero(array):
+                raise TypeError(
+                    "M + number could mean two things. Add a matrix, such as number * numpy.eye(n)."
+                )
+            other = Bimatrix(np.zeros(self.shape) if is_zero(array) else array)
+        if self.shape[-2:] != other.shape[-2:]:
+            raise ValueError(f"Bimatrices of shapes {self.shape} and {other.shape} cannot be added.")
+        if self._by_images or other._by_images:
+            return self._of_paired(self._paired + other._paired)
+        return self._of(self._pair[0] + other._pair[0], self._pair[1] + other._pair[1])
+
+    __radd__ = __add__
+
+    def __neg__(self) -> Bimatrix:
+        return self._map(np.negative)
+
+    def __sub__(self, other: Bimatrix | Numbers) -> Bimatrix:
+        return -(-self + other)
+
+    def __rsub__(self, other: Numbers) -> Bimatrix:
+        return -self + other
+
+    def __rmul__(self, number: complex) -> Bimatrix:
+        factor = _as_factor(number, on_right=False)
+        return self._map(lambda M: factor * M)
+
+    def __mul__(self, number: float) -> Bimatrix:
+        return self.__rmul__(_as_factor(number, on_right=True))
+
+    def __truediv__(self, number: float) -> Bimatrix:
+        if (divisor := _as_factor(number, on_right=True).real) == 0:
+            raise ZeroDivisionError("A Bimatrix cannot be divided by zero.")
+        return self._map(lambda M: from_pairs(as_pairs(M) / divisor))
+
+
+# An array for an antilinear plant, and a Bimatrix for a widely linear one.
+Matrix: TypeAlias = Any
+# What an argument that is a matrix may be.
+MatrixLike: TypeAlias = Numbers | Bimatrix
+
+
+def _as_part(name: str, value: Numbers | None) -> Array:
+    array = as_numbers(name, 0 if value is None else value)
+    array = array.reshape(-1, 1) if array.ndim < 2 else array
+    check_dimension(name, max(array.shape[-2:]))
+    return as_array(name, array)
+
+
+def _as_factor(number: object, on_right: bool) -> complex:
+    if isinstance(number, Bimatrix) or as_numbers("The factor", number).ndim:
+        raise TypeError("A Bimatrix is multiplied only by a number. To compose, write M @ N.")
+    factor = complex(as_array("The factor", number).item())
+    if on_right and factor.imag:
+        raise TypeError(
+            "A complex factor on the right could mean two things. Write c * M to scale the result, or "
+            "M @ Bimatrix(c * numpy.eye(n)) to scale the argument."
+        )
+    return factor
+
+
+def require_real_form(name: str, M: Array) -> None:
+    if M.ndim < 2 or M.shape[-1] % 2 or M.shape[-2] % 2 or np.iscomplexobj(M):
+        raise ValueError(f"{name} must be real with even dimensions; got {M.dtype} of shape {M.shape}.")
+
+
+def brief(M: Array, prefix: str) -> str:
+    return np.array2string(M, max_line_width=120, precision=4, threshold=36, edgeitems=2, prefix=prefix)
+
+
+def bimatrix_result(M: Array, *given: Matrix) -> Bimatrix:
+    """The paired ``M``, a result of the ``given`` maps. Where those are all linear, it is made exactly so."""
+    linear = np.array(True)
+    for source in given:
+        linear = linear & source._is_linear if isinstance(source, Bimatrix) else linear
+    return Bimatrix._of_paired(
+        np.where(linear[..., None, None], paired(parts(M)[0]), M) if linear.any() else M
+    )
+
+
+def working(M: Matrix) -> Any:
+    """The array that the solver works with: the paired real form of a Bimatrix, and an array as it is."""
+    return M._paired if isinstance(M, Bimatrix) else M
+
+
+def real_map(M: Matrix, antilinear: bool = False) -> Array:
+    """The paired real form of a Bimatrix, or of an array as a linear or an antilinear map."""
+    return M._paired if isinstance(M, Bimatrix) else paired(M, antilinear)
+
+
+def conjugate_gain(F: Matrix) -> Matrix:
+    """``K`` from ``F``. For a widely linear plant they are the same."""
+    return F if isinstance(F, Bimatrix) else np.conjugate(F, order="C")
+
+
+def stack_of(name: str, value: Any) -> Any:
+    """Nested lists that hold bimatrices, as one stack. Anything else is returned as it is."""
+    if not isinstance(value, list | tuple):
+        return value
+    members = [stack_of(name, member) for member in value]
+    if not any(isinstance(member, Bimatrix) for member in members):
+        return value
+    members = [member if isinstance(member, Bimatrix) else Bimatrix(member) for member in members]
+    if len(shapes := {member.shape for member in members}) > 1:
+        raise ValueError(f"The members of {name} must have one shape; got {sorted(shapes)}.")
+    return Bimatrix._of_paired(np.array([member._paired for member in members]))

@@ -1,0 +1,113 @@
+"""From continuous time to a plant."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+
+from .._arguments import as_count, as_real, describe
+from .._errors import DOUBTFUL, AccuracyWarning, warn
+from .._limits import check_dimension
+from .._numerics.balancing import path_units, similar, state_units
+from .._numerics.linalg import EPS, Array, norm, ratio
+from .._numerics.real_form import paired
+from .bimatrix import Bimatrix, MatrixLike, bimatrix_result
+from .names import Names, with_suffix
+from .plant import refuse_statespace
+from .widely_linear import WidelyLinearSystem
+
+
+def sample(
+    A: MatrixLike,
+    B: MatrixLike | None = None,
+    C: MatrixLike | None = None,
+    D: MatrixLike | None = None,
+    *,
+    dt: float,
+    delay: int = 0,
+    frame_speed: float = 0.0,
+    name: str | None = None,
+    states: Names = None,
+    inputs: Names = None,
+    outputs: Names = None,
+) -> WidelyLinearSystem:
+    """Sample ``dx/dt = A(x) + B(u)``, ``y = C(x) + D(u)`` with a zero-order hold.
+
+    Parameters
+    ----------
+    A, B, C, D : Bimatrix or array_like
+        An array is an ordinary complex-linear map. ``C`` is the identity by default.
+    dt : float
+        The sampling period.
+    delay : int
+        The whole samples that an input waits before it acts. The waiting inputs are appended to the state,
+        the next to act first.
+    frame_speed : float
+        The input turns as ``exp(-1j * frame_speed * t)`` from the start of the interval in which it acts,
+        as one that is held still does in coordinates that rotate at this speed.
+    name, states, inputs, outputs
+        As for `AntilinearSystem`. ``states`` names ``x``; a waiting input is named like ``u_delay1[0]``.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the matrix exponential has an estimated error above 1e-8.
+
+    Examples
+    --------
+    >>> sample(0, 1, dt=0.5, delay=1).A.linear.real
+    array([[1. , 0.5],
+           [0. , 0. ]])
+    """
+    if dt is True or as_real("dt", dt) <= 0:
+        raise ValueError(f"dt must be a positive sampling period; got {describe(dt)}.")
+    dt, delay, speed = as_real("dt", dt), as_count("delay", delay, 0), as_real("frame_speed", frame_speed)
+    refuse_statespace("A", A)
+    C = np.eye(len(WidelyLinearSystem._as_square("A", A))) if C is None else C
+    model = WidelyLinearSystem(A, B, C, D, states=states, inputs=inputs)
+    check_dimension("The state with its delay", model.nstates + delay * model.ninputs)
+    rate, drive, C, D = model._paired
+    n, m = drive.shape
+    with np.errstate(all="ignore"):
+        turning = paired(-1j * speed * np.eye(m // 2))
+        step = _exponential(dt * np.block([[rate, drive], [np.zeros((m, n)), turning]]), n)
+    # The columns are for x, the waiting inputs and u; the rows for x and the waiting inputs.
+    size = n + delay * m
+    motion, output = np.eye(size, size + m, m), np.pad(np.hstack([C, D]), ((0, 0), (0, delay * m)))
+    motion[:n] = np.pad(step, ((0, 0), (0, delay * m)))
+    labels = model.state_labels
+    for age in range(delay if m else 0, 0, -1):
+        labels += with_suffix(model.input_labels, f"delay{age}")
+    return WidelyLinearSystem(
+        bimatrix_result(motion[:, :size], model.A, model.B if delay else None),
+        bimatrix_result(motion[:, size:], model.A, model.B),
+        Bimatrix._of_paired(output[:, :size]),
+        Bimatrix._of_paired(output[:, size:]),
+        dt=dt,
+        name=name,
+        states=labels,
+        inputs=model.input_labels,
+        outputs=outputs,
+    )
+
+
+def _exponential(M: Array, n: int) -> Array:
+    """The first ``n`` rows of ``exp(M)``, in balanced units, checked against three shorter steps."""
+    found = check = M[:n]
+    if np.isfinite(M).all():
+        units = path_units(M - np.diag(M.diagonal()), 1.0 * (np.arange(len(M)) >= n), least_rate=1.0)[0]
+        units += np.frexp(state_units(similar(M, units)))[1]
+        M = similar(M, units)
+        found = similar(scipy.linalg.expm(M), -units)[:n]
+        check = similar(np.linalg.matrix_power(scipy.linalg.expm(M / 3), 3), -units)[:n]
+    if not np.isfinite(found).all():
+        raise ValueError("The sampled plant overflows: A grows too fast for dt.")
+    sizes = norm(found[:, :n]) + EPS, norm(found[:, n:]) + EPS * norm(similar(M, -units)[:n, n:])
+    error = max(map(ratio, (norm(part) for part in np.hsplit(found - check, [n])), sizes))
+    if error > DOUBTFUL:
+        warn(
+            f"The sampled plant has an estimated relative error of {error:.0e}: A is far from normal, or "
+            "very fast beside dt. Shorten dt, or choose a better conditioned basis for the state.",
+            AccuracyWarning,
+        )
+    return found

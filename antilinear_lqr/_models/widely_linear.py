@@ -1,0 +1,115 @@
+"""The widely linear plant, which holds ``x`` and ``conj(x)`` together."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._arguments import (
+    as_array,
+    as_covariance,
+    as_matrix,
+    as_square,
+    as_weight,
+    full_weight,
+    require_semidefinite,
+    symmetrized,
+)
+from .._numerics.linalg import EPS, Array, norm
+from .._numerics.modes import poles
+from .._numerics.reach import Hidden
+from .._numerics.real_form import as_pairs, from_pairs, from_stacked
+from .bimatrix import Bimatrix, bimatrix_result, require_real_form
+from .plant import Plant
+
+
+class WidelyLinearSystem(Plant):
+    """The plant ``x[k+1] = A(x[k]) + B(u[k])``, with output ``y = C(x) + D(u)``.
+
+    Each matrix is a `Bimatrix`, or an array for an ordinary complex-linear map. The other arguments and the
+    methods are those of `AntilinearSystem`. Weights and covariances for it may be bimatrices too, and its
+    gains and cost matrices are.
+
+    Examples
+    --------
+    >>> plant = WidelyLinearSystem(Bimatrix(0.5, 0.25), 1)
+    >>> np.sort(plant.poles().real)
+    array([0.25, 0.75])
+    """
+
+    A: Bimatrix
+    B: Bimatrix
+    C: Bimatrix | None
+    D: Bimatrix | None
+
+    @property
+    def _kind(self) -> type[Plant]:
+        return WidelyLinearSystem
+
+    @property
+    def _working(self) -> tuple[Array, Array, Array, Array]:
+        return self._paired
+
+    @staticmethod
+    def _as_square(name: str, value: Any) -> Bimatrix:
+        return _checked(value, lambda M: as_square(name, M))
+
+    @staticmethod
+    def _as_matrix(name: str, value: Any, rows: int | None = None, columns: int | None = None) -> Bimatrix:
+        return _checked(value, lambda M: as_matrix(name, M, rows, columns))
+
+    @staticmethod
+    def _as_weight(name: str, value: Any, size: int, covariance: bool = False) -> Bimatrix:
+        if not isinstance(value, Bimatrix):
+            return _checked(value, lambda M: (as_covariance if covariance else as_weight)(name, M, size))
+        W = value._map(lambda M: full_weight(name, M, size))
+        real = W._paired
+        if not np.array_equal(real, real.T):
+            try:
+                W = Bimatrix._of_paired(symmetrized(name, real, EPS))
+            except ValueError:
+                raise ValueError(
+                    f"{name} must be Hermitian, with a Hermitian linear part and a symmetric antilinear "
+                    f"part. If it misses only by rounding, pass ({name} + {name}.H) / 2."
+                ) from None
+        if covariance:
+            require_semidefinite(name, real)
+        return W
+
+    @staticmethod
+    def _as_gains(value: Any) -> Bimatrix:
+        return _checked(value, lambda M: as_array("gain", M))
+
+    @staticmethod
+    def _zeros(rows: int, columns: int) -> Bimatrix:
+        return Bimatrix._of(np.zeros((rows, columns)), np.zeros((rows, columns)))
+
+    @staticmethod
+    def _from_stacked(name: str, real: Array) -> Bimatrix:
+        require_real_form(name, real)
+        return Bimatrix._of_paired(from_stacked(real))
+
+    _result = staticmethod(bimatrix_result)
+
+    @staticmethod
+    def _poles(A: Array) -> Array:
+        return poles(A)[: len(A)]
+
+    @staticmethod
+    def _signal(x: Array) -> Array:
+        return as_pairs(x.T).T
+
+    def _name_mode(self, mode: Hidden) -> tuple[Hidden, list[str]]:
+        # The real and the imaginary part of a complex vector of the real form are each hidden.
+        w = max(mode.direction.real, mode.direction.imag, key=norm)
+        shares = mode.shares.reshape(-1, 2).max(axis=1)
+        return Hidden(mode.pole, from_pairs(w), shares), self.state_labels
+
+
+def _checked(value: Any, check: Callable[[Any], Array]) -> Bimatrix:
+    if isinstance(value, Bimatrix):
+        return value._map(check)
+    linear = check(value)
+    return Bimatrix._of(linear, np.zeros_like(linear))

@@ -1,0 +1,75 @@
+import pickle
+
+import numpy as np
+import pytest
+from support import bimatrix, error, for_random_seeds, gaussian, powers_of_two, real, stack
+
+import antilinear_lqr as al
+
+
+@for_random_seeds(20)
+def test_the_algebra_is_that_of_the_real_form(rng):
+    M, N, P = (bimatrix(rng, *shape) for shape in ((3, 2), (2, 2), (3, 2)))
+    M, N = (al.Bimatrix.from_real(real(X)) if rng.integers(2) else X for X in (M, N))
+    x, turn = gaussian(rng, 2, 4), al.to_real_matrix(1j * np.eye(3))
+    assert error(M(x), M.linear @ x + M.antilinear @ x.conj()) < 1e-14
+    assert error(stack(M @ x[:, 0]), real(M) @ stack(x[:, 0])) < 1e-14
+    for found, expected in [
+        (M @ N, real(M) @ real(N)),
+        (M - P, real(M) - real(P)),
+        (np.ones((3, 2)) - M, real(al.Bimatrix(np.ones((3, 2)))) - real(M)),
+        (M.H, real(M).T),
+        (N.inv(), np.linalg.inv(real(N))),
+        (1j * M / 2, turn @ real(M) / 2),
+        (np.float64(3) * M * 2, 6 * real(M)),
+        (M[1:], real(M)[[1, 2, 4, 5]]),
+    ]:
+        assert error(al.to_real_matrix(found), expected) < 1e-12
+
+
+@for_random_seeds(10)
+def test_what_it_was_made_from_is_kept_exactly(rng):
+    d = powers_of_two(rng, 4)
+    matrix, parts = d * rng.standard_normal((4, 4)) / d.T, (gaussian(rng, 2, 2), 1e-30 * gaussian(rng, 2, 2))
+    M, N = pickle.loads(pickle.dumps((al.Bimatrix.from_real(matrix), al.Bimatrix(*parts))))
+    assert np.array_equal(al.to_real_matrix(M), matrix)
+    assert np.array_equal(al.to_real_matrix(M.H), matrix.T)
+    assert np.array_equal(al.WidelyLinearSystem(M, [0, 1]).to_statespace().A, matrix)
+    assert np.array_equal([N.linear, N.antilinear], parts)
+    assert error(al.to_real_matrix(M.inv()) / d * d.T, np.linalg.inv(matrix / d * d.T)) < 1e-11
+
+
+def test_it_is_an_immutable_value():
+    given = np.eye(2)
+    M = pickle.loads(pickle.dumps(al.Bimatrix(0, given)))
+    given[0, 0] = 5
+    assert {M} == {al.Bimatrix.from_real(np.diag([1, 1, -1, -1]))}
+    assert b"antilinear_lqr." not in pickle.dumps(M)
+    with pytest.raises(AttributeError, match="immutable"):
+        M.linear = given
+    with pytest.raises(ValueError, match="read-only"):
+        M.antilinear[0, 0] = 2
+
+
+@pytest.mark.parametrize(
+    ("expression", "kind", "message"),
+    [
+        (lambda M: M @ np.eye(2), TypeError, r"M\(array\).*M @ Bimatrix\(array\)"),
+        (lambda M: np.eye(2) @ M, TypeError, "two things"),
+        (lambda M: M * 1j, TypeError, "two things"),
+        (lambda M: M + 1, TypeError, "two things"),
+        (lambda M: M * M, TypeError, "M @ N"),
+        (lambda M: np.eye(2) * M, TypeError, "M @ N"),
+        (lambda M: M[0], TypeError, "rows and columns"),
+        (np.asarray, TypeError, "to_real_matrix"),
+        (lambda M: M + M[:1], ValueError, "shapes"),
+        (lambda M: M([1, 2, 3]), ValueError, "length 2"),
+        (lambda M: M.inv(), np.linalg.LinAlgError, "singular"),
+        (lambda M: al.Bimatrix(np.eye(2), 1), ValueError, "one shape"),
+        (lambda M: al.Bimatrix(1, np.nan), ValueError, "antilinear must be finite"),
+        (lambda M: al.Bimatrix.from_real(np.eye(3)), ValueError, "even dimensions"),
+    ],
+)
+def test_what_has_no_one_meaning_raises(expression, kind, message):
+    with pytest.raises(kind, match=message):
+        expression(al.Bimatrix(np.eye(2), np.eye(2)))

@@ -1,0 +1,57 @@
+import control
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from support import bimatrix, error, for_random_seeds, gaussian, powers_of_two, real
+
+import antilinear_lqr as al
+
+
+@for_random_seeds(15)
+def test_it_is_python_controls_hold_in_any_units(rng):
+    A, B, C, D = (bimatrix(rng, *shape) for shape in ((3, 3), (3, 2), (1, 3), (1, 2)))
+    dt, d = 10.0 ** rng.integers(-6, 1), powers_of_two(rng, 3).ravel()
+    to, back = al.Bimatrix(np.diag(d)), al.Bimatrix(np.diag(1 / d))
+    plant = al.sample(to @ A @ back, to @ B, C @ back, D, dt=dt)
+    expected = control.ss(*map(real, (A, B, C, D))).sample(dt)
+    for M, key in zip((back @ plant.A @ to, back @ plant.B, plant.C @ to, plant.D), "ABCD", strict=True):
+        assert error(real(M), getattr(expected, key)) < 1e-12
+
+
+@pytest.mark.parametrize("delay", [0, 1, 3])
+def test_delay_and_a_turning_input_match_an_integrator(rng, delay):
+    A, B, D, u = bimatrix(rng, 2, 2), bimatrix(rng, 2, 2), bimatrix(rng, 2, 2), gaussian(rng, 2, 6)
+    plant = al.sample(A, B, D=D, dt=0.1, delay=delay, frame_speed=7, states=["p", "q"])
+    x, outputs = np.zeros(2, complex), []
+    for held in np.pad(u, ((0, 0), (delay, 0)))[:, :6].T:
+        outputs.append(x + D(held))
+        x = solve_ivp(
+            lambda t, x, u=held: A(x) + B(u * np.exp(-7j * t)), (0, 0.1), x, rtol=1e-11, atol=1e-13
+        ).y[:, -1]
+    assert error(al.simulate(plant, 0, 5, inputs=u).outputs, np.transpose(outputs)) < 1e-9
+    assert plant.state_labels[-1] == ("u_delay1[1]" if delay else "q")
+
+
+def test_a_linear_model_stays_exactly_linear(rng):
+    plant = al.sample(gaussian(rng, 3, 3), gaussian(rng, 3, 2), dt=0.3, delay=1, frame_speed=2)
+    assert not any(getattr(plant, key).antilinear.any() for key in "ABCD")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"dt": 0}, "dt must"),
+        ({"delay": -1}, "delay must"),
+        ({"frame_speed": 1j}, "frame_speed must"),
+        ({"dt": 1e4}, "overflows"),
+        ({"delay": 10**9}, "limit"),
+    ],
+)
+def test_bad_arguments_are_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        al.sample(1, 1, **{"dt": 1} | options)
+
+
+def test_continuous_time_is_pointed_here():
+    with pytest.raises(ValueError, match=r"sample\(A, B"):
+        al.WidelyLinearSystem(1, 1, dt=0)
