@@ -28,7 +28,9 @@ from ._errors import (
     NotStabilizableError,
     RiccatiError,
 )
-from ._evidence.verification import Report, verify
+from ._evidence.proof import Proof, prove
+from ._evidence.report import Report
+from ._evidence.verification import verify
 from ._limits import limits
 from ._models.antilinear import AntilinearSystem
 from ._models.bimatrix import Bimatrix
@@ -61,6 +63,7 @@ __all__ = [
     "NotDetectableError",
     "NotStabilizableError",
     "Plan",
+    "Proof",
     "Report",
     "RiccatiError",
     "Servo",
@@ -81,6 +84,7 @@ __all__ = [
     "lqr",
     "lqr_batch",
     "normalized_residual",
+    "prove",
     "random_system",
     "sample",
     "simulate",

@@ -12,6 +12,7 @@ class Limits:
 
     max_states: int = 10_000
     max_trajectory_bytes: int = 4 * 2**30
+    max_proof_states: int = 200
 
 
 limits = Limits()

@@ -85,7 +85,12 @@ def test_the_accuracy_comparison_tells_right_from_wrong(tmp_path):
     cases = [scalar | {"name": f"scalar/{x}", "X": {"re": [[x]]}} for x in (3, 3.1)]
     (tmp_path / "cases.json").write_text(json.dumps({"cases": cases}))
     printed = python(ROOT / "examples" / "compare_accuracy.py", "cases.json", folder=tmp_path)
-    assert "| all: right | 2 | 1 | 1 | 1 | 1 |\n| all: wrong | 2 | 1 | 1 | 1 | 1 |" in printed
+    assert re.search(r"\| all: right \| 2 (\| 1 ){4}.*\n\| all: wrong \| 2 (\| 1 ){4}", printed)
+
+
+def test_the_accuracy_comparison_makes_its_own_problems(tmp_path):
+    printed = python(ROOT / "examples" / "compare_accuracy.py", "--count", "1", folder=tmp_path)
+    assert "| all: right | 9 | 9 | 9 |" in printed
 
 
 def test_control_and_matplotlib_are_imported_on_first_use(tmp_path):
@@ -93,7 +98,7 @@ def test_control_and_matplotlib_are_imported_on_first_use(tmp_path):
 import sys, antilinear_lqr as al
 design = al.lqr(2j, 1, 1, 1)
 design.verify(), design.K_real, al.simulate(design.plant, 1, 5, gain=design)
-print(sorted({"control", "matplotlib"} & set(sys.modules)))
+print(sorted({"control", "flint", "matplotlib"} & set(sys.modules)))
 design.controller()
 print("control" in sys.modules)
 """

@@ -13,7 +13,9 @@ from .._equations.derived import derived, own_copy
 from .._equations.options import Method, check_options
 from .._equations.progress import History, Step
 from .._errors import issue
-from .._evidence.verification import Report, verify
+from .._evidence.proof import Proof, prove
+from .._evidence.report import Report
+from .._evidence.verification import verify
 from .._interop import Axes, StateSpace
 from .._models.antilinear import AntilinearSystem
 from .._models.bimatrix import Bimatrix, Matrix, MatrixLike, conjugate_gain, real_map, working
@@ -143,6 +145,10 @@ class Design(Feedback):
     def verify(self, x0: Numbers | None = None, *, rtol: float = 1e-6) -> Report:
         """Check this design by simulation; see `verify`."""
         return verify(self.plant, self.F, self.X, self.Q, self.R, self.N, x0=x0, rtol=rtol)
+
+    def prove(self, *, rtol: float = 1e-6) -> Proof:
+        """Prove this design stable and optimal; see `prove`."""
+        return prove(self.plant, self.F, self.Q, self.R, self.N, rtol=rtol)
 
     def controller(self, *, name: str | None = None, reference: bool = False) -> StateSpace:
         """The feedback ``u = -K x`` as a python-control system, minus sign included.

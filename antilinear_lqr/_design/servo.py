@@ -11,7 +11,8 @@ import scipy.linalg
 
 from .._arguments import Numbers, describe
 from .._errors import NotStabilizableError
-from .._evidence.verification import Report
+from .._evidence.proof import Proof
+from .._evidence.report import Report
 from .._interop import StateSpace
 from .._models.bimatrix import Bimatrix, MatrixLike, real_map
 from .._models.names import with_suffix
@@ -80,6 +81,10 @@ class Servo(Feedback):
     def verify(self, x0: Numbers | None = None, *, rtol: float = 1e-6) -> Report:
         """That of `regulator`, so ``x0`` is ``[x; z]``."""
         return self.regulator.verify(x0, rtol=rtol)
+
+    def prove(self, *, rtol: float = 1e-6) -> Proof:
+        """That of `regulator`."""
+        return self.regulator.prove(rtol=rtol)
 
     def to_statespace(
         self, *, name: str | None = None, reference: bool = True, applied_input: bool = False

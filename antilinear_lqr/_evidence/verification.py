@@ -3,89 +3,32 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from .._arguments import Numbers, as_nonnegative, as_vectors
-from .._models.antilinear import AntilinearSystem
+from .._errors import Breakdown
 from .._models.bimatrix import MatrixLike, working
 from .._models.plant import Plant, as_plant
-from .._numerics.linalg import EPS, Array, norm, quadratic, ratio, under_feedback
+from .._numerics.linalg import EPS, Array, norm, quadratic, same_dtype, shifted
 from .._numerics.modes import MARGINAL, spectral_radius
+from .._numerics.precise import Wide
+from .._numerics.series import Powers
+from .loop import Loop
+from .report import Report
+from .yardstick import Yardstick
 
-# A state that costs next to nothing is judged against this share of the largest cost, since rounding
-# errors in X are relative to its norm.
-_FLOOR = 1e-5
-# The simulation ends when the state has shrunk by this factor, and the cost by its square.
-_DECAY = 1e-10
-_MAX_STEPS, _MAX_WORK = 5000, 2e9
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Report:
-    """The result of `verify`. It prints as a summary, and is true if ``ok`` is.
-
-    Attributes
-    ----------
-    ok : bool
-        Whether the loop is stable, and both errors are within ``rtol``.
-    stable : bool
-        Whether ``spectral_radius`` is below 1 by more than 1e-7, so not marginal.
-    spectral_radius : float
-    predicted_cost, simulated_cost : float or ndarray
-        ``x0^H X x0`` and the simulated sum, for each ``x0``. With no ``x0``, their totals over the n unit
-        initial states. A loop that is not stable is not simulated, and is given an infinite cost.
-    cost_error : float
-        The largest relative difference between the two costs: over ``x0``, or over every initial state.
-    gain_error : float
-        The relative distance of ``F`` from the optimal gain for ``X``; infinite if there is none.
-    steps : int
-        The simulated horizon.
-    rtol : float
-    """
-
-    stable: bool
-    spectral_radius: float
-    predicted_cost: Any
-    simulated_cost: Any
-    cost_error: float
-    gain_error: float
-    steps: int
-    rtol: float
-
-    @property
-    def ok(self) -> bool:
-        return self.stable and self.cost_error <= self.rtol and self.gain_error <= self.rtol
-
-    def __bool__(self) -> bool:
-        return self.ok
-
-    def __repr__(self) -> str:
-        def line(name: str, holds: bool, text: str) -> str:
-            return f"  {name:<10}{'ok' if holds else 'FAILED':<8}{text}"
-
-        radius = f"spectral radius {self.spectral_radius:.10g}"
-        if not self.stable:
-            radius += " (marginal)" if self.spectral_radius <= 1 + MARGINAL else " (unstable)"
-        cost = f"predicted {np.sum(self.predicted_cost):.12g}, "
-        if self.stable:
-            cost += f"simulated {np.sum(self.simulated_cost):.12g} in {self.steps:,} steps"
-            cost += f" (error {self.cost_error:.0e})"
-        else:
-            cost += "not simulated"
-        gain = f"{self.gain_error:.0e} from the optimal gain for X"
-        if self.gain_error == math.inf:
-            gain = "no gain is optimal for X: conj(R) + B^H X B is not positive definite"
-        return "\n".join(
-            [
-                f"Verification {'passed' if self.ok else 'FAILED'}",
-                line("stability", self.stable, radius),
-                line("cost", self.cost_error <= self.rtol, cost),
-                line("gain", self.gain_error <= self.rtol, gain),
-            ]
-        )
+# The precisions that are tried in turn, as slices of `Wide`. The first is a double, and the last 300 bits.
+_PRECISIONS = (0, 2, 5, 12)
+_CORRECTIONS = 6
+# The simulation's own error must be below this share of the tolerance.
+_SURE = 1e-3
+# A loop that has neither decayed nor grown after 2**32 steps is marginal.
+_DOUBLINGS = 32
+# Over more steps than this, the eigenvalues of a power of the loop tell its radius better than its own.
+_SLOW = 2**16
 
 
 def verify(
@@ -101,8 +44,9 @@ def verify(
 ) -> Report:
     """Check that ``u = -conj(F) x`` is the optimal control and ``x0^H X x0`` its cost.
 
-    Three facts together prove it: the closed loop is stable, its simulated cost is ``x0^H X x0``, and
-    ``F`` is the optimal gain for ``X``. The simulation never uses ``X``.
+    Three facts together show it: the closed loop is stable, its simulated cost is ``x0^H X x0``, and no
+    change of ``F`` lowers that cost. The simulation follows every unit state, doubling the time at each pass.
+    It never uses ``X``, raises its precision until it agrees with itself, and gives one verdict in any units.
 
     Parameters
     ----------
@@ -122,96 +66,98 @@ def verify(
     """
     plant, rtol = as_plant(plant, driven=True), as_nonnegative("rtol", rtol)
     n, m = plant.B.shape
-    given = plant._as_matrix("F", F, m, n), plant._as_weight("X", X, n), *plant._as_cost(Q, R, N)
+    gain, claim = plant._as_matrix("F", F, m, n), working(plant._as_weight("X", X, n))
+    *given, cross = map(working, (plant.A, plant.B, gain, *plant._as_cost(Q, R, N)))
+    given.append(np.zeros(given[1].shape) if cross is None else cross)
     starts = None if x0 is None else plant._signal(as_vectors("x0", x0, n))
-    return _verify(AntilinearSystem(*plant._working[:2]), *map(working, given), starts=starts, rtol=rtol)
-
-
-def _verify(plant: AntilinearSystem, *given: Any, starts: Array | None, rtol: float) -> Report:
-    (F, X, Q, R, N), (n, m) = given, plant.B.shape
-    N = np.zeros((n, m)) if N is None else N
     with np.errstate(all="ignore"):
-        T = under_feedback(plant.A, plant.B, F)
-        radius = spectral_radius(T) if np.isfinite(T).all() else math.inf
-        stable = radius < 1 - MARGINAL
-        predicted = X.trace().real if starts is None else quadratic(starts, X)
-        simulated, error, steps = predicted * 0 + math.inf, math.inf, 0
-        if stable:
-            columns = np.eye(n) if starts is None else starts.reshape(n, -1)
-            weight = np.block([[Q, N], [N.conj().T, R]])
-            paid, steps = _simulate_cost(plant, F, T, weight, columns, radius, pairs=starts is None)
-            simulated = paid.trace().real if starts is None else paid.reshape(starts.shape[1:])
-            rounding = 16 * EPS * (norm(Q) + norm(N) * norm(F))
-            error = _cost_error(paid, X, columns, rounding / max(rtol, EPS))
-        gain_error = _gain_error(plant, F, T, X, R, N)
-    if np.ndim(predicted) == 0:
-        predicted, simulated = float(predicted), float(simulated)
-    return Report(stable, radius, predicted, simulated, error, gain_error, steps, rtol)
+        *given, claim = same_dtype(*given, claim)
+        loop, units = Loop.of(*given).balanced()
+        predicted = _cost_from(claim, starts)
+        claim = shifted(claim, units + units[:, None])
+        run = _simulate(loop, _SURE * min(max(rtol, EPS), 1e-6))
+        if run.P is None or run.yardstick is None:
+            gain_error = Yardstick(loop, claim).gain_error(Wide.of(claim))
+            unknown = np.full_like(predicted, math.inf) if np.ndim(predicted) else math.inf
+            return Report(False, run.radius, predicted, unknown, math.inf, gain_error, 0, rtol, run.decided)
+        gap = (run.P - Wide.of(claim, 0)).high
+        cost_error, gain_error = run.yardstick.cost_error(gap, _SURE * rtol), run.gain_error
+        if cost_error > rtol:  # X is not the loop's cost, so it has an optimal gain of its own
+            gain_error = max(gain_error, run.yardstick.gain_error(Wide.of(claim)))
+        if starts is not None:
+            cost_error = run.yardstick.cost_error_from(
+                gap, shifted(starts.reshape(len(gap), -1), -units[:, None])
+            )
+        simulated = _cost_from(shifted(run.P.high, -units - units[:, None]), starts)
+    return Report(
+        True, run.radius, predicted, simulated, cost_error, gain_error, run.steps, rtol, run.decided
+    )
 
 
-def _cost_error(paid: Array, X: Array, columns: Array, least: float) -> float:
-    """The largest relative difference between the cost paid and the predicted one."""
-    values, vectors = np.linalg.eigh(X)
-    scale = np.abs(values) + max(_FLOOR * np.abs(values).max(), least, np.finfo(float).tiny)
-    if paid.ndim == 1:
-        gaps = np.abs(paid - quadratic(columns, X))
-        return float(max(map(ratio, gaps, scale @ np.abs(vectors.conj().T @ columns) ** 2)))
-    whitening = vectors / np.sqrt(scale)
-    gap = whitening.conj().T @ (paid - X) @ whitening
-    return float(np.abs(np.linalg.eigvalsh(gap)).max()) if np.isfinite(gap).all() else math.inf
+def _cost_from(X: Array, starts: Array | None) -> Any:
+    cost = X.trace().real if starts is None else quadratic(starts, X)
+    return cost if cost.ndim else float(cost)
 
 
-def _simulate_cost(
-    plant: AntilinearSystem, F: Array, T: Array, weight: Array, x: Array, radius: float, pairs: bool
-) -> tuple[Array, int]:
-    """The cost of the closed loop ``T`` from each column of ``x``, and the number of steps.
-
-    ``weight`` is on ``[x; u]``. With ``pairs``, the result is the matrix ``P`` for which any combination
-    ``x c`` of the columns costs ``c' P c``.
-    """
-    A, B, K = plant.A, plant.B, F.conj()
-    horizon = math.log(_DECAY) / math.log(max(radius, _DECAY))
-    allowed = int(min(_MAX_STEPS, _MAX_WORK / (len(A) * x.size)))
-    total: Any = 0.0
-    steps, small = 0, _DECAY * np.abs(x).max(axis=0)
-    # Stepping is the more direct evidence, and the more accurate when the gain is large.
-    while horizon <= allowed and steps < 2 * allowed:
-        u = -K @ x
-        total = total + _weigh(np.vstack([x, u]), weight, steps, pairs)
-        x, steps = A @ x.conj() + B @ u.conj(), steps + 1
-        if steps >= horizon and (np.abs(x).max(axis=0) <= small).all():
-            return total, steps
-    W = _weigh(np.vstack([np.eye(len(A)), -K]), weight, 0, pairs=True)
-    # P sums the next `span` steps, and `power` takes the state across them.
-    P, power, span = W + (T.conj().T @ W @ T).conj(), T @ T.conj(), 2
-    while span < 2**62 and np.abs(power).max() > _DECAY:
-        P, power, span = P + power.conj().T @ P @ power, power @ power, 2 * span
-    return total + _weigh(x, P, steps, pairs), steps + span
+class _Run(NamedTuple):
+    radius: float
+    decided: bool
+    P: Wide | None = None
+    """The cost matrix of the loop, if that is stable."""
+    yardstick: Yardstick | None = None
+    gain_error: float = math.inf
+    steps: int = 0
 
 
-def _weigh(x: Array, W: Array, step: int, pairs: bool) -> Array:
-    if not pairs:
-        return quadratic(x, W)
-    # After an odd number of steps the state is the columns combined by ~c.
-    products = x.conj().T @ W @ x
-    return products.conj() if step % 2 else products
+def _simulate(loop: Loop, goal: float) -> _Run:
+    """Run the loop in the first precision that leaves an error below ``goal``."""
+    run = None
+    for slices in _PRECISIONS:
+        T = loop.transition(slices)
+        if not math.isfinite(norm(T.high)):
+            return _Run(math.inf, True)
+        try:
+            powers = Powers(T, EPS**2, _DOUBLINGS)
+            radius = _radius(powers)
+            if not (powers.decays and radius < 1 - MARGINAL):
+                # Only a precision in which the loop itself is formed accurately can condemn it.
+                if (
+                    T.unit * loop.cancellation * powers.swell**2 < _SURE * MARGINAL
+                    or radius > 2 * powers.swell
+                ):
+                    return _Run(radius, radius > 1 + MARGINAL)
+            else:
+                run = _settle(loop, T, powers, radius, goal)
+        except Breakdown:
+            continue
+        if run and run.decided:
+            return run
+    return run or _Run(spectral_radius(T.high), False)
 
 
-def _gain_error(plant: AntilinearSystem, F: Array, T: Array, X: Array, R: Array, N: Array) -> float:
-    """The relative distance of ``F`` from the optimal gain, beyond what rounding ``X`` explains."""
-    A, B = plant.A, plant.B
-    BX = B.conj().T @ X
-    curvature = R.conj() + BX @ B
-    try:
-        np.linalg.cholesky(curvature)
-        inverse = np.linalg.inv(curvature)
-    except np.linalg.LinAlgError:
-        return math.inf
-    distance = norm(np.linalg.solve(curvature, R.conj() @ F - N.T - BX @ T))
-    terms = abs(R) @ abs(F) + abs(N.T) + abs(B.T) @ abs(X) @ (abs(A) + abs(B) @ abs(F))
-    # An ill-conditioned problem gets an allowance for rounding, of at most 1000 times the tolerance.
-    size = max(norm(F), distance)
-    rounding = 4 * EPS * norm(abs(inverse) @ terms)
-    if size <= rounding and size * norm(B) <= 1e3 * EPS * norm(A):
-        return 0.0
-    return ratio(distance, size + min(1e6 * rounding, 1e3 * size))
+def _radius(powers: Powers) -> float:
+    last = powers.powers[-1].high
+    if not math.isfinite(norm(last)) or not (powers.T.slices or powers.span > _SLOW):
+        radius = spectral_radius(powers.T.high)
+        return min(radius, norm(last) ** (1 / powers.span)) if powers.decays else radius
+    return float(np.abs(scipy.linalg.eigvals(last)).max() ** (1 / powers.span))
+
+
+def _settle(loop: Loop, T: Wide, powers: Powers, radius: float, goal: float) -> _Run:
+    """Sum the cost, and correct it by the cost of what one more step shows to be missing."""
+    W = loop.stage_cost(T.slices)
+    P, previous = powers.sum(W), math.inf
+    for _ in range(_CORRECTIONS):
+        correction = powers.sum((W - P + T.adjoint() @ (P.conj() @ T)).hermitian_part())
+        P = P + correction
+        yardstick = Yardstick(loop, P.high)
+        gain_error, doubt = yardstick.gain_error_and_doubt(P, correction)
+        # A residual can vanish by luck, and does not show the rounding of the loop and its stage cost.
+        hidden = T.unit * powers.span * powers.swell**2 * yardstick.magnification
+        # A gain that is far off need not be known so well.
+        doubt /= max(1.0, min(gain_error, 1.0) * _SURE / goal)
+        error = max(yardstick.cost_error(correction.high, math.inf), doubt)
+        if max(error, hidden) <= goal or hidden > goal or not T.slices or not error < previous / 2:
+            break
+        previous = error
+    return _Run(radius, max(error, hidden) <= goal, P, yardstick, gain_error, int(2 * powers.span))

@@ -26,6 +26,7 @@ class Wide:
 
     A product is accurate to `unit` of the largest entries in each row of one factor and each column of
     the other, so balance them first. A result has the precision of the more precise operand.
+    With no slices, that is plain double precision.
     """
 
     words: tuple[Array, ...]
@@ -58,6 +59,8 @@ class Wide:
         return (self + self.adjoint()).map(lambda word: word * 0.5)
 
     def __add__(self, other: Wide) -> Wide:
+        if not (self.slices or other.slices):
+            return Wide((self.high + other.high,), 0)
         depth = max(len(self.words), len(other.words))
         levels = [[*self.words[k : k + 1], *other.words[k : k + 1]] for k in range(depth)]
         return _gather(levels, max(self.slices, other.slices))
@@ -67,6 +70,8 @@ class Wide:
 
     def __matmul__(self, other: Wide) -> Wide:
         count = max(self.slices, other.slices)
+        if not count:
+            return Wide((mul(self.high, other.high),), 0)
         # A complex inner product of length k adds 2k products, each of twice `bits` bits.
         bits = (52 - (2 * len(other.high) * ((count + 1) // 2)).bit_length()) // 2
         *A, rest_of_A = _slices(self, count, bits, axis=1)

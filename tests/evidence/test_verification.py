@@ -1,7 +1,19 @@
 import numpy as np
 import pytest
 import scipy.linalg
-from support import anti, cross_problem, gaussian, lin, problem
+from support import (
+    anti,
+    cross_problem,
+    definite,
+    for_random_seeds,
+    gaussian,
+    in_units,
+    lin,
+    powers_of_two,
+    problem,
+    rotated,
+    varied_plant,
+)
 
 import antilinear_lqr as al
 
@@ -90,3 +102,85 @@ def test_a_deadbeat_loop_is_followed_to_its_end():
 
 def test_a_design_takes_a_tolerance(design):
     assert design.verify(rtol=1e-3).rtol == 1e-3
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        ([[-999.001, 1000], [-999.501, 1000.5]], [1, 0], [[1, -1], [-1, 1]], 1),
+        (0.9 * np.eye(2), [1, 3], [[9, -3], [-3, 1]], 1e-3),
+        (0.5, 1, 1, 9, 3),
+        ([[0.5, 1e15], [0, 0.5]], [0, 1], 1, 1),
+        ([[0.5, 0, 1], [0, 0.5, 1], [0, 0, 0.2]], [1, 0, 0], [[1, -1, 0], [-1, 1, 0], [0, 0, 0]], 1),
+    ],
+    ids=["far from normal", "zero gain", "zero cost", "units", "a state that costs nothing"],
+)
+def test_awkward_designs_pass_and_do_not_excuse_a_wrong_gain(given):
+    design = al.lqr(*given)
+    assert design.verify().ok
+    assert design.verify(np.eye(len(design.X))).ok
+    report = check(design, None, F=design.F + 1e-5 * (np.abs(design.F) if design.F.max() > 1e-9 else 0.01))
+    assert report.decided and not report.ok
+
+
+def test_a_large_state_does_not_hide_a_small_one():
+    design = al.lqr(np.diag([2, 0.9]), np.diag([1, 1e-6]), [1, 1e12], 1)
+    F, X = design.F.copy(), design.X.copy()
+    F[0, 0], X[0, 0] = 2, 5
+    for x0 in (None, [1, 0], [0, 1]):
+        assert design.verify(x0).ok
+        assert not any([check(design, x0, F=F), check(design, x0, X=X), check(design, x0, F, X)])
+
+
+def hard_problem(rng):
+    n, kind = int(rng.integers(2, 6)), rng.integers(5)
+    plant, Q = varied_plant(rng, n, int(rng.integers(1, 3))), definite(rng, n)
+    A, B = plant.A, plant.B
+    if kind == 0:  # nilpotent, and so swelling
+        A, B = rotated(rng, np.triu(gaussian(rng, n, n), 1) * 10 ** rng.uniform(0, 2), B)
+    elif kind == 1:  # a weak actuator
+        A, B = rotated(
+            rng,
+            np.diag([1.5j, *rng.random(n - 1)]),
+            B * np.r_[10 ** rng.uniform(-7, -3), [1] * (n - 1)][:, None] / abs(B).max(),
+        )
+    elif kind == 2:  # a state that no weight sees
+        A = np.array(A)
+        A[:, 0], Q[0], Q[:, 0] = rng.choice([0.5, 2]) * np.eye(n)[0], 0, 0
+    elif kind == 3:
+        Q = Q * 10.0 ** rng.integers(-12, 12)
+    return A, B, Q
+
+
+@for_random_seeds(60)
+def test_right_designs_pass_and_wrong_ones_fail_in_any_units(rng):
+    A, B, Q = hard_problem(rng)
+    try:
+        design = al.lqr(A, B, Q, 1)
+    except al.MarginalStabilityWarning:
+        return
+    reports = []
+    for d in (np.ones((len(A), 1)), powers_of_two(rng, len(A))):
+        plant, F, X, weight = in_units(design.plant, d), design.F / d.T, design.X / d / d.T, Q / d / d.T
+        reports.append(al.verify(plant, F, X, weight, 1))
+        assert reports[-1].ok, reports[-1]
+        assert not al.verify(plant, F, X * 1.0001, weight, 1).ok
+        assert not al.verify(plant, F * 1.0001 + 1e-6 * abs(A).max() / abs(B).max() / d.T, X, weight, 1).ok
+    assert reports[0].cost_error == pytest.approx(reports[1].cost_error, abs=1e-9)
+
+
+def test_a_design_from_elsewhere_may_have_noise_where_the_cost_is_zero(rng):
+    A, B = np.array([[1.1, 0], [1, 0.5]]), np.array([[1], [0.3]])
+    design = al.lqr(A, B, [1, 0], 1)
+    assert check(design, None, design.F + 1e-16, design.X + 1e-15).ok
+    assert not check(design, None, X=design.X + np.diag([0, 1e-6])).ok
+
+
+def test_what_cannot_be_decided_points_to_the_proof():
+    for pole in (1 - 1e-8, 1, 1 + 1e-8):
+        report = al.verify(al.AntilinearSystem([[pole, 1], [0, pole]], [0, 1]), 0, 1, 1, 1)
+        assert (report.ok, report.decided, report.stable) == (False, False, False)
+        assert "could not decide" in str(report) and "prove" in str(report)
+    swelling = al.AntilinearSystem(2.0**200 * np.array([[1, -1], [1, -1]]), [0, 1])
+    assert "could not decide: precision ran out" in str(al.verify(swelling, 0, 1, 1, 1))
+    assert "FAILED" in str(al.verify(al.AntilinearSystem(1 + 1e-6, 1), 0, 1, 1, 1))

@@ -1,0 +1,71 @@
+"""A closed loop with its cost."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics.balancing import path_units, similar, state_units
+from .._numerics.linalg import Array, mul, shifted, under_feedback
+from .._numerics.precise import Wide
+
+
+class Loop(NamedTuple):
+    """``x[k+1] = conj((A - B K) x)``, with the cost ``x'Qx + u'Ru + 2 Re(x'Nu)`` for ``u = -K x``.
+
+    So ``A`` and ``B`` are the conjugates of the plant's, and a cost matrix steps back as ``P -> T' ~P T``.
+    """
+
+    A: Array
+    B: Array
+    K: Array
+    Q: Array
+    R: Array
+    N: Array
+
+    @classmethod
+    def of(cls, A: Array, B: Array, F: Array, Q: Array, R: Array, N: Array) -> Loop:
+        return cls(A.conj(), B.conj(), F.conj(), Q, R, N)
+
+    def transition(self, slices: int) -> Wide:
+        return Wide.of(self.A, slices) - Wide.of(self.B, slices) @ Wide.of(self.K, slices)
+
+    def stage_cost(self, slices: int) -> Wide:
+        K, Q, R, N = (Wide.of(M, slices) for M in self[2:])
+        return (Q + (K.adjoint() @ R - N - N) @ K).hermitian_part()
+
+    @property
+    def stage_terms(self) -> Array:
+        """For each unit state, the size of the terms of its stage cost, before any cancel."""
+        K = np.abs(self.K)
+        return np.abs(self.Q.diagonal()) + (K * (mul(np.abs(self.R), K) + 2 * np.abs(self.N.T))).sum(axis=0)
+
+    @property
+    def cancellation(self) -> float:
+        """How many rounding errors forming the loop leaves in it."""
+        return max(1.0, float((np.abs(self.A) + mul(np.abs(self.B), np.abs(self.K))).max()))
+
+    def balanced(self) -> tuple[Loop, Array]:
+        """The loop in units ``2**e`` of its own, which are the same whatever the user's are, and ``e``."""
+        T = np.nan_to_num(np.abs(self.A) + mul(np.abs(self.B), np.abs(self.K)))
+        # The gain can have any size here, so its terms are not squared.
+        seen = np.sqrt(np.abs(self.Q.diagonal())) + (
+            np.abs(self.K.T) * np.sqrt(np.abs(self.R.diagonal()))
+        ).max(axis=1)
+        units = -path_units(T.T, np.nan_to_num(seen), least_rate=1.0)[0]
+        seen = np.nan_to_num(shifted(seen, units))
+        units += (
+            np.frexp(state_units(np.nan_to_num(similar(under_feedback(*self[:3]), units)), seen=seen))[1] - 1
+        )
+        B = shifted(self.B, -units[:, None])
+        inputs = -np.frexp(np.abs(B).max(axis=0) + np.sqrt(np.abs(self.R.diagonal())))[1]
+        rows, columns = units[:, None], inputs[:, None]
+        matrices = (
+            shifted(self.K, units - columns),
+            shifted(self.Q, rows + units),
+            shifted(self.R, columns + inputs),
+        )
+        return Loop(
+            similar(self.A, units), shifted(B, inputs), *matrices, shifted(self.N, rows + inputs)
+        ), units

@@ -1,0 +1,157 @@
+"""A proof that a gain is stabilizing, with bounds on its cost and on the least cost."""
+
+from __future__ import annotations
+
+import math
+import sys
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .._arguments import Numbers, as_nonnegative, as_vectors
+from .._limits import limits
+from .._models.bimatrix import Matrix, MatrixLike, real_map, working
+from .._models.plant import Plant, as_plant
+from .._numerics.linalg import norm, ratio
+from .._numerics.real_form import as_pairs
+from .report import summary_line
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Proof:
+    """The result of `prove`. It prints as a summary, and is true if ``ok`` is.
+
+    Attributes
+    ----------
+    stable : bool
+        True only if it was proved.
+    lower, upper : matrix or None
+        ``lower <= X <= (the cost matrix of the gain) <= upper`` in the semidefinite order, where ``X`` is the
+        least cost of any stabilizing control. None if not proved.
+    reason : str
+        What stopped the proof short, or an empty string.
+    rtol : float
+    """
+
+    stable: bool
+    lower: Matrix
+    upper: Matrix
+    reason: str
+    rtol: float
+
+    @property
+    def gap(self) -> float | None:
+        """``|upper - lower| / |upper|`` in the Frobenius norm: how far the gain can be from optimal."""
+        if self.lower is None or self.upper is None:
+            return None
+        with np.errstate(all="ignore"):
+            return ratio(norm(working(self.upper) - working(self.lower)), norm(working(self.upper)))
+
+    @property
+    def ok(self) -> bool:
+        """Whether everything was proved, with a gap within ``rtol``."""
+        return self.stable and self.gap is not None and self.gap <= self.rtol
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        def line(name: str, proved: bool, text: str) -> str:
+            return summary_line(name, "proved" if proved else "OPEN", text if proved else self.reason)
+
+        if self.gap is None:
+            title = "Proof INCOMPLETE"
+        else:
+            title = f"Proof {'complete' if self.ok else 'NOT TIGHT'}: optimal to within {self.gap:.1e}"
+        return "\n".join(
+            [
+                title + f" ({self.reason})" * bool(self.reason and self.gap is not None),
+                line("stability", self.stable, "every state decays to zero"),
+                line("upper", self.upper is not None, "the gain costs at most x0^H upper x0"),
+                line("lower", self.lower is not None, "no stabilizing control costs less than x0^H lower x0"),
+            ]
+        )
+
+    def cost(self, x0: Numbers) -> tuple[Any, Any]:
+        """Bounds ``low, high`` on both the least cost from ``x0`` and the gain's; None where not proved.
+
+        They are arrays if ``x0`` has several columns.
+        """
+        return _rounded_cost(self.lower, x0, -math.inf), _rounded_cost(self.upper, x0, math.inf)
+
+
+def _rounded_cost(bound: Matrix, x0: Numbers, toward: float) -> Any:
+    if bound is None:
+        return None
+    x, exact = as_vectors("x0", x0, len(bound)), np.vectorize(Fraction, otypes=[object])
+    z = exact(as_pairs(np.atleast_2d(x.T)))
+    costs = [_directed(cost, toward) for cost in (z.dot(exact(real_map(bound))) * z).sum(axis=1)]
+    return costs[0] if x.ndim == 1 else np.array(costs)
+
+
+def _directed(exact: Fraction, toward: float) -> float:
+    largest = Fraction(sys.float_info.max)
+    nearest = float(min(max(exact, -largest), largest))
+    return (
+        math.nextafter(nearest, toward) if (nearest < exact if toward > 0 else nearest > exact) else nearest
+    )
+
+
+def prove(
+    plant: Plant,
+    F: MatrixLike,
+    Q: MatrixLike,
+    R: MatrixLike,
+    N: MatrixLike | None = None,
+    *,
+    rtol: float = 1e-6,
+) -> Proof:
+    """Prove that a gain stabilizes the plant, and enclose its cost and the least possible cost.
+
+    The proof is for the exact numbers passed, and every step of its check is in ball arithmetic. The gain may
+    come from anywhere: one that is rounded or tuned by hand gets a true bound on how far it is from optimal.
+
+    Parameters
+    ----------
+    plant, Q, R, N
+        The problem, as for `lqr`. A weight that is Hermitian only to rounding is first made exactly so.
+    F : array_like or Bimatrix
+        The gain, as a design unpacks to it.
+    rtol : float
+        The largest gap for which the proof is ``ok``.
+
+    Raises
+    ------
+    ImportError
+        Without python-flint, which the extra ``proof`` installs.
+    ValueError
+        Above ``limits.max_proof_states``.
+
+    Examples
+    --------
+    >>> proof = prove(AntilinearSystem(2j, 1), F=1.4j, Q=0, R=1)
+    >>> proof.stable, [round(bound, 9) for bound in proof.cost(1)]
+    (True, [3.0, 3.0625])
+    """
+    plant, rtol = as_plant(plant, driven=True), as_nonnegative("rtol", rtol)
+    n, m = plant.B.shape
+    if max(n, m) > limits.max_proof_states:
+        raise ValueError(
+            f"plant has {n:,} states and {m:,} inputs, above the limit of {limits.max_proof_states:,} for a "
+            "proof, whose time grows with their cube. Use verify, or raise "
+            "antilinear_lqr.limits.max_proof_states."
+        )
+    gain, (Q, R, N) = plant._as_matrix("F", F, m, n), plant._as_cost(Q, R, N)
+    given = plant.A, plant.B, gain, Q, R, plant._zeros(n, m) if N is None else N
+    try:
+        import flint  # noqa: F401
+    except ImportError as problem:
+        raise ImportError(
+            "prove needs python-flint. Run pip install python-flint, or in a clone of antilinear_lqr "
+            'pip install ".[proof]".'
+        ) from problem
+    from .prover import find_proof
+
+    return Proof(*find_proof(*given, tidy=lambda bound: plant._result(bound, *given)), rtol)

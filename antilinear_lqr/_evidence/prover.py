@@ -1,0 +1,111 @@
+"""Find witnesses and have them checked, in a precision that rises until that succeeds."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+from flint import acb_mat, arb_mat, ctx
+
+from .._models.bimatrix import Bimatrix, Matrix, working
+from .._numerics.linalg import Array
+from .._numerics.real_form import paired
+from .inequalities import (
+    Balls,
+    Problem,
+    is_positive,
+    proves_lower_bound,
+    proves_stability,
+    proves_upper_bound,
+)
+from .witnesses import NoWitness, SteinSolver, lower_witness, rounded_outward, upper_witnesses
+
+# The last is enough for a pole that is one denormal number from the unit circle.
+_PRECISIONS = (192, 384, 768, 2304)
+# A precision after the first is tried only if n^3 times its bits stays below this: about a minute's work.
+_WORK = 4e8
+# flint has one precision for all threads.
+_LOCK = threading.Lock()
+
+
+class Findings(NamedTuple):
+    stable: bool
+    lower: Matrix
+    upper: Matrix
+    reason: str
+
+
+def find_proof(
+    A: Matrix, B: Matrix, F: Matrix, Q: Matrix, R: Matrix, N: Matrix, tidy: Callable[[Array], Matrix]
+) -> Findings:
+    """``tidy`` turns a bound into the form that users get. It is that form which is checked."""
+    terms = [_exact_terms(M) for M in (A, B, F, Q, R, N)]
+    kind = acb_mat if any(np.iscomplexobj(M) for pair in terms for M in pair) else arb_mat
+    n, m = terms[1][0].shape
+    best = Findings(False, None, None, "")
+    with _LOCK, np.errstate(all="ignore"):
+        for bits in _PRECISIONS:
+            with ctx.workprec(bits):
+                a, b, f, q, r, c = terms
+                problem = Problem(
+                    _balls(kind, map(np.hstack, zip(a, b, strict=True))),
+                    _balls(kind, (np.block([[q[i], c[i]], [c[i].conj().T, r[i]]]) for i in range(2))),
+                    _balls(kind, [np.eye(n, n + m)]),
+                    _balls(kind, [np.eye(m, n + m, n)]),
+                )
+                found, final = _attempt(problem, _balls(kind, f), tidy)
+            best = max(
+                found, best, key=lambda one: one.stable + (one.upper is not None) + (one.lower is not None)
+            )
+            if final or 2 * bits * n**3 > _WORK:
+                break
+    if best.lower is None and best.upper is not None:
+        with _LOCK, ctx.workprec(bits):
+            if proves_lower_bound(problem, kind(n, n)):  # no step has a negative cost
+                return best._replace(lower=tidy(np.zeros((n, n))))
+    return best
+
+
+def _attempt(problem: Problem, F: Balls, tidy: Callable[[Array], Matrix]) -> tuple[Findings, bool]:
+    """What can be proved in this precision, and whether more precision would change nothing."""
+    T, W = problem.closed_by(F)
+    found = Findings(False, None, None, "precision ran out")
+
+    def bound(witness: Balls, sign: int) -> Matrix:
+        rounded = rounded_outward(witness, sign)
+        if not np.isfinite(rounded).all():
+            raise NoWitness("the cost overflows double precision", final=True)
+        result = tidy(rounded)
+        return result if is_positive(sign * (_balls(type(T), _exact_terms(result)) - witness)) else None
+
+    try:
+        series = SteinSolver(T)
+        try:
+            P, Y, cost = upper_witnesses(series, W)
+        except NoWitness:
+            found = found._replace(stable=proves_stability(T, series.margin(series.sizes(0 * T))[0]))
+            raise
+        if not proves_stability(T, P):
+            return found, False
+        found = found._replace(stable=True, upper=bound(Y, 1) if proves_upper_bound(T, W, Y) else None)
+        Z = Y if Y == 0 * Y and proves_lower_bound(problem, Y) else lower_witness(problem, series, cost)
+        found = found._replace(lower=bound(Z, -1) if proves_lower_bound(problem, Z) else None)
+    except NoWitness as failure:
+        return found._replace(reason=failure.reason), failure.final
+    whole = found.lower is not None and found.upper is not None
+    return found._replace(reason="") if whole else found, whole
+
+
+def _exact_terms(M: Matrix) -> tuple[Array, Array]:
+    """Two arrays whose unrounded sum is the working form of ``M``."""
+    if isinstance(M, Bimatrix) and not M._by_images:
+        return paired(M.linear), paired(M.antilinear, antilinear=True)
+    return working(M), np.zeros(working(M).shape)
+
+
+def _balls(kind: type, terms: Iterable[Array]) -> Balls:
+    """Their sum. A double becomes a ball with no rounding."""
+    first, *rest = terms
+    return sum((kind(M.tolist()) for M in rest if M.any()), kind(first.tolist()))

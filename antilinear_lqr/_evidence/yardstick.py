@@ -1,0 +1,136 @@
+"""What errors in a cost matrix and in a gain are measured against.
+
+No norm in the user's units will do, since it hides the small states. Each state has a size of its own, the
+root of its cost, and every yardstick is built from those.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import scipy.linalg
+
+from .._errors import Breakdown
+from .._numerics.balancing import path_units
+from .._numerics.division import Divisor
+from .._numerics.linalg import (
+    Array,
+    cholesky,
+    divide_by_adjoint,
+    hermitian_part,
+    hmul,
+    identity,
+    mul,
+    mulh,
+    norm,
+    power_of_two,
+    quadratic,
+    ratio,
+    under_feedback,
+)
+from .._numerics.precise import Wide
+from .loop import Loop
+
+# A combination of states whose costs cancel is judged against this share of them. At the default tolerance,
+# that allows the error of 1e-11 which the solver promises.
+_FLOOR = 1e-5
+# A state counts as costing at least this share of terms that cancel in its cost, whose rounding it inherits.
+_INHERITED = 1e-2
+# A cost this far below its terms is zero, but for the square of a rounding error in the gain.
+_COSTLESS = 1e-20
+# A gain that cancels is judged against this share of its terms, but at most against the second share of
+# a gain that would change the loop altogether.
+_GAIN_FLOOR, _GAIN_CAP = 1e-6, 1e-4
+
+
+class Yardstick:
+    """For a loop with the cost matrix ``P``."""
+
+    def __init__(self, loop: Loop, P: Array) -> None:
+        self._loop, self._sizes = loop, _state_sizes(loop, P)
+        d = self._sizes
+        scaled, floor = np.nan_to_num(P / d[:, None] / d), _FLOOR * identity(len(P), P)
+        factor = cholesky(scaled + floor)
+        if factor is None:
+            values, vectors = scipy.linalg.eigh(scaled)
+            factor = cholesky(hermitian_part(mulh(vectors * np.abs(values), vectors)) + floor)
+        # The yardstick for the state x is |root' x|^2, and whitening is the inverse of root'.
+        self._root = factor * d[:, None] if factor is not None else np.diag(d).astype(P.dtype)
+        self._whitening = divide_by_adjoint(identity(len(P), P), self._root)
+
+    @property
+    def magnification(self) -> float:
+        """How large the errors of forming the loop and its cost are by this yardstick, in rounding errors."""
+        d, loop = self._sizes, self._loop
+        weakest = np.square(np.abs(self._whitening * d[:, None])).sum(axis=1).max()
+        return float(weakest * max(loop.cancellation, (loop.stage_terms / d / d).max()))
+
+    def cost_error(self, gap: Array, negligible: float) -> float:
+        """The largest relative change that ``gap`` makes in any cost; only a bound if ``negligible``."""
+        relative = hmul(self._whitening, mul(gap, self._whitening))
+        if not math.isfinite(bound := norm(relative)):
+            return math.inf
+        return bound if bound <= negligible else float(np.abs(scipy.linalg.eigvalsh(relative)).max())
+
+    def cost_error_from(self, gap: Array, starts: Array) -> float:
+        starts = starts / power_of_two(np.abs(starts).max(axis=0))
+        costs = np.square(np.abs(self._root.conj().T @ starts)).sum(axis=0)
+        return float(max(map(ratio, np.abs(quadratic(starts, gap)), costs)))
+
+    def gain_error(self, P: Wide) -> float:
+        return self.gain_error_and_doubt(P, None)[0]
+
+    def gain_error_and_doubt(self, P: Wide, uncertainty: Wide | None) -> tuple[float, float]:
+        """The distance of the gain from the best one before a cost of ``P``, and how well that is known."""
+        loop, d = self._loop, self._sizes
+        A, B, K, _, R, N = (Wide.of(M, P.slices) for M in loop)
+        BP = B.adjoint() @ P.conj()
+        curvature = R + BP @ B
+        try:
+            divisor = Divisor(curvature, 1e4 * P.unit)
+        except Breakdown:  # singular, as far as this precision can tell
+            return math.inf, 0.0 if P.slices > 2 else math.inf
+        step = divisor.solve(BP @ A + N.adjoint() - curvature @ K).high
+        price = np.sqrt(np.abs(curvature.high.diagonal()))[:, None]
+        inverse = np.abs(divisor.roughly(Wide.of(identity(len(price), loop.R), P.slices)))
+        reach, free = (np.abs(M * d[:, None]).sum(axis=0) for M in (loop.B, loop.A))
+        spread = price[:, 0] * (inverse * reach).sum(axis=1)
+        terms = norm(spread) * free + _lengths(price * mul(inverse, np.abs(loop.N.T)))
+        whole = free / norm(reach / price[:, 0]) if reach.any() else terms
+        size = _lengths(price * loop.K)
+        yardstick = np.maximum(size, _lengths(price * step)) + np.minimum(
+            _GAIN_FLOOR * terms, _GAIN_CAP * whole
+        )
+        doubt = P.unit * (terms + norm(spread) * (reach[:, None] * np.abs(loop.K)).sum(axis=0))
+        if uncertainty is not None:
+            moved = mul(hmul(loop.B, uncertainty.high.conj()), under_feedback(*loop[:3]))
+            doubt += _lengths(price * divisor.roughly(Wide.of(moved, P.slices)))
+        error, unsure = (max(map(ratio, part, yardstick)) for part in (_lengths(price * step), doubt))
+        return float(error) if divisor.is_positive else math.inf, float(unsure)
+
+
+def _lengths(M: Array) -> Array:
+    return np.hypot.reduce(np.abs(M), axis=0)
+
+
+def _state_sizes(loop: Loop, P: Array) -> Array:
+    """The root of each state's cost. Where that is zero, the size that its couplings give it."""
+    A, own = np.abs(loop.A), np.abs(P.diagonal())
+    d = np.sqrt(np.maximum(own, _INHERITED * loop.stage_terms))
+    for _ in range(len(d)):
+        terms = (A * d[:, None]).sum(axis=0)
+        if not (costless := d < _COSTLESS**0.5 * terms).any():
+            break
+        d = np.where(costless, _INHERITED**0.5 * terms, d)
+    if not loop.Q.diagonal().all():
+        weighted = loop.Q.any(axis=0) | loop.N.any(axis=1)
+        unseen = ~path_units(A.T, np.where(weighted, 1.0, 0.0))[1] | (d == 0)
+        if unseen.any():  # nothing but the states and inputs that drive them gives these a size
+            links = np.pad(np.hstack([A, np.abs(loop.B)]), ((0, len(loop.R)), (0, 0)))
+            known = np.concatenate([np.where(unseen, 0, d), np.sqrt(np.abs(loop.R.diagonal()))])
+            driven = np.ldexp(_INHERITED**0.5, path_units(links.T, known, least_rate=1.0)[0][: len(d)])
+            d = np.where(unseen, np.maximum(d, driven), d)
+    for _ in range(4):  # an indefinite P can be far larger off its diagonal than on it
+        d = d * np.sqrt(np.maximum(1.0, (np.abs(P) / d[:, None] / d).max(axis=0)))
+    return d
