@@ -12,7 +12,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._limits import check_dimension, spelled
+from ._limits import check_dimension, limits, spelled
 from ._numerics.linalg import EPS, Array, adjoint, is_semidefinite, norm, real_if_possible
 
 
@@ -22,6 +22,7 @@ class _Sparse(Protocol):
 
 # What an argument that holds numbers may be. A list may mix integers, floats and complex numbers.
 Numbers: TypeAlias = ArrayLike | _Sparse | Sequence[Any]
+_DOUBLES = np.dtype(complex), np.dtype(float)
 
 
 def describe(value: object) -> str:
@@ -106,8 +107,20 @@ def _within_limits(name: str, value: Any) -> Array:
     return as_numbers(name, value)
 
 
+def _plain_copy(value: Any, rows: int | None, columns: int | None) -> Array | None:
+    """A shortcut for a faultless matrix that needs no converting: checks are most of a small design."""
+    if type(value) is np.ndarray and value.ndim == 2 and value.dtype in _DOUBLES:
+        n, m = value.shape
+        if 0 < n <= limits.max_states >= m > 0 and rows in (n, None) and columns in (m, None):
+            copy = value.copy("F")
+            return copy if math.isfinite(norm(copy)) else None
+    return None
+
+
 def as_matrix(name: str, value: Any, rows: int | None = None, columns: int | None = None) -> Array:
     """A finite matrix. A vector is a column or a row, whichever fits."""
+    if (plain := _plain_copy(value, rows, columns)) is not None:
+        return plain
     array = _within_limits(name, value)
     given = array.shape
     if rows is not None and columns is not None and is_zero(array):
@@ -125,6 +138,8 @@ def as_matrix(name: str, value: Any, rows: int | None = None, columns: int | Non
 
 
 def as_square(name: str, value: Any) -> Array:
+    if (plain := _plain_copy(value, None, None)) is not None and len(plain) == plain.shape[1]:
+        return plain
     array = _within_limits(name, value)
     if array.size == 1 and array.ndim < 2:
         array = array.reshape(1, 1)
@@ -135,6 +150,8 @@ def as_square(name: str, value: Any) -> Array:
 
 def as_weight(name: str, value: Any, size: int) -> Array:
     """An exactly Hermitian matrix, from a nearly Hermitian one, a diagonal or a multiple of the identity."""
+    if (plain := _plain_copy(value, size, size)) is not None:
+        return symmetrized(name, plain, EPS)
     array = _within_limits(name, value)
     return symmetrized(name, full_weight(name, array, size), precision_of(array))
 
@@ -143,7 +160,10 @@ def full_weight(name: str, array: Array, size: int) -> Array:
     if array.shape == (size, size):
         return _finite_copy(name, array)
     if _is_vector(array) and (array.size == size or array.shape in ((), (1, 1))):
-        return np.diag(np.broadcast_to(_finite_copy(name, array).ravel(), size)).T
+        diagonal = _finite_copy(name, array).ravel()
+        W = np.zeros((size, size), diagonal.dtype)
+        W.ravel()[:: size + 1] = diagonal
+        return W.T
     raise ValueError(
         f"{name} must be a matrix of shape ({size}, {size}), a diagonal of length {size} or a scalar; "
         f"got shape {array.shape}."
@@ -152,8 +172,7 @@ def full_weight(name: str, array: Array, size: int) -> Array:
 
 def symmetrized(name: str, W: Array, precision: float) -> Array:
     """``W``, which must be Hermitian to rounding, made exactly so in place."""
-    skew = adjoint(W)
-    skew -= W
+    skew = W.T.conj() - W
     gap = norm(skew)
     if gap == 0:
         return W
@@ -228,6 +247,8 @@ def as_vector(name: str, value: Any, size: int) -> Array:
 
 def as_count(name: str, value: Any, least: int) -> int:
     """An integer, which may come as a whole float or a 1-by-1 array."""
+    if type(value) is int and value >= least:
+        return value
     count = value.item() if isinstance(value, np.ndarray | np.generic) and value.size == 1 else value
     while isinstance(count, list) and len(count) == 1:
         count = count[0]

@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-import math
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
+from .._arguments import as_count
 from .._errors import BatchWarning, RiccatiError, warn
 from .._models.bimatrix import Matrix, MatrixLike, conjugate_gain, working
 from .._models.plant import Plant
 from .._numerics.linalg import Array
+from .._riccati import easy
 from .._riccati.equation import Equation
 from .._riccati.pipeline import Naming, solve
-from .._riccati.stacked import solve_stack
 from .regulator import gain_arrays, regulator_equation
-from .stacks import checked_stacks, chunks, gather_members, leading_axes
-
-# Larger plants are solved faster one by one, with BLAS.
-_STACKED_UP_TO = 16
+from .stacks import Members, checked_stacks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,6 +67,7 @@ def lqr_batch(
     N: MatrixLike | None = None,
     *,
     plant: Plant | Sequence[Plant] | None = None,
+    workers: int | None = None,
 ) -> Batch:
     """Run `lqr` on stacks of matrices, as for a weight sweep or a gain schedule.
 
@@ -81,6 +81,9 @@ def lqr_batch(
         For widely linear plants, a stack is a list of bimatrices or one with leading axes.
     plant
         A plant, or a list of plants of one size, in place of ``A`` and ``B``.
+    workers : int, optional
+        The most threads that the compiled kernel runs on; by default, one for each core. The results do not
+        depend on it.
 
     Warns
     -----
@@ -89,54 +92,62 @@ def lqr_batch(
 
     Notes
     -----
-    Members are solved in vectorized chunks, so the working memory does not grow with their number. One
-    whose error estimate is not good enough is solved again by `lqr`'s own route, and is as accurate.
+    Members are solved in chunks, so the working memory does not grow with their number. Each takes the
+    route that it would take in `lqr`, and is as accurate.
 
     Examples
     --------
     >>> lqr_batch(2j, 1, 0, np.array([1, 2, 3])[:, None, None]).X.real.ravel().round(12)
     array([3., 6., 9.])
     """
+    workers = _cores() if workers is None else as_count("workers", workers, 1)
     model, given = checked_stacks(plant, A, B, Q, R, N)
-    F, X, ok, reasons, error = _solve_all({name: working(M) for name, M in given.items()}, model._name_mode)
-    return Batch(model._result(F, *given.values()), model._result(X, *given.values()), ok, reasons, error)
+    members = Members({name: working(M) for name, M in given.items()})
+    found = _blank(members)
+    if easy.is_served(*members.sizes):
+        _solve_easy(members, found, workers)
+    if not found.ok.all():  # the kernel checks the members that it solves
+        members.check()
+        _solve_rest(members, found, model._name_mode)
+    _report(found.ok, found.reasons, members.shape)
+    F, X, *rest = (M.reshape(members.shape + M.shape[1:]) for M in vars(found).values())
+    return Batch(model._result(F, *given.values()), model._result(X, *given.values()), *rest)
 
 
-def _solve_all(given: dict[str, Array], naming: Naming) -> list[Array]:
-    shape = leading_axes(given)
-    (n, m), count = given["B"].shape[-2:], math.prod(shape)
-    dtype = complex if any(np.iscomplexobj(M) for M in given.values()) else float
-    F, X = np.full((count, m, n), np.nan, dtype), np.full((count, n, n), np.nan, dtype)
-    error, reasons = np.full(count, np.inf), np.full(count, "", object)
-    for members in chunks(count, max(n, m)):
-        A, B, Q, R, *cross = (gather_members(M, shape, members, dtype) for M in given.values())
-        Q, R, N = _full_weight(Q, n), _full_weight(R, m), cross[0] if cross else None
-        easy = np.zeros(len(members), bool)
-        if max(n, m) <= _STACKED_UP_TO:
-            solutions, K, estimates, easy = solve_stack(Equation(A.conj(), B.conj(), Q, R, N))
-            X[members[easy]] = np.moveaxis(solutions, -1, 0)[easy]
-            F[members[easy]] = np.moveaxis(K, -1, 0)[easy].conj()
-            error[members[easy]] = estimates[easy]
-        for i, member in zip(np.flatnonzero(~easy), members[~easy], strict=True):
-            eq = regulator_equation(
-                A[..., i], B[..., i], Q[..., i], R[..., i], None if N is None else N[..., i]
-            )
-            try:
-                result = solve(eq, naming=naming)
-            except RiccatiError as problem:
-                reasons[member] = f"{type(problem).__name__}: {problem}"
-            else:
-                X[member], F[member], error[member] = result.X, result.F.conj(), result.error_estimate
-                reasons[member] = " ".join(f"{type(found).__name__}: {found}" for found in result.warnings)
-    ok = ~np.isnan(X[:, 0, 0])
-    _report(ok, reasons, shape)
-    return [M.reshape(shape + M.shape[1:]) for M in (F, X, ok, reasons, error)]
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _full_weight(W: Array, size: int) -> Array:
-    with np.errstate(under="ignore"):
-        W = 0.5 * W + 0.5 * W.conj().swapaxes(0, 1)
-    return W if len(W) == size else W * np.eye(size)[..., None]
+def _blank(members: Members) -> Batch:
+    """A flat batch in which nothing is solved yet."""
+    (n, m), count = members.sizes, members.count
+    F, X = np.empty((count, m, n), members.dtype), np.empty((count, n, n), members.dtype)
+    return Batch(F, X, np.zeros(count, bool), np.full(count, "", object), np.empty(count))
+
+
+def _solve_easy(members: Members, found: Batch, workers: int) -> None:
+    def work(chunk: slice) -> None:
+        A, B, *weights = members.take(chunk)
+        X, K, error, trusted = easy.solve_stack(Equation(A.conj(), B.conj(), *weights))
+        found.X[chunk], found.F[chunk] = X, K.conj()
+        found.error_estimate[chunk], found.ok[chunk] = error, trusted
+
+    chunks = members.chunks()
+    with ThreadPoolExecutor(workers) as pool:
+        list((pool.map if min(workers, len(chunks)) > 1 else map)(work, chunks))
+
+
+def _solve_rest(members: Members, found: Batch, naming: Naming) -> None:
+    for k, given in members.each(skip=found.ok):
+        try:
+            result = solve(regulator_equation(*given), naming=naming)
+        except RiccatiError as problem:
+            found.X[k], found.F[k], found.error_estimate[k] = np.nan, np.nan, np.inf
+            found.reasons[k] = f"{type(problem).__name__}: {problem}"
+        else:
+            found.X[k], found.F[k], found.error_estimate[k] = result.X, result.F.conj(), result.error_estimate
+            found.reasons[k] = " ".join(f"{type(notice).__name__}: {notice}" for notice in result.warnings)
+            found.ok[k] = True
 
 
 def _report(ok: Array, reasons: Array, shape: tuple[int, ...]) -> None:

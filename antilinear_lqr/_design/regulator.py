@@ -285,6 +285,14 @@ def _bind(problem: tuple[Any, ...], named: dict[str, Any]) -> tuple[Plant, Any, 
     refuse_statespace("plant", first)
     has_plant = isinstance(first, Plant) or "plant" in named
     names = ("plant", "Q", "R", "N") if has_plant else ("A", "B", "Q", "R", "N")
+    if named or not len(names) - 1 <= len(problem) <= len(names):
+        problem = _in_order(names, problem, named)
+    given: tuple[Any, ...] = (*problem, None)
+    *model, Q, R, N = given[: len(names)]
+    return as_plant(first if has_plant else kind_of(*model)(*model), driven=True), Q, R, N
+
+
+def _in_order(names: tuple[str, ...], problem: tuple[Any, ...], named: dict[str, Any]) -> tuple[Any, ...]:
     given = dict(zip(names, problem, strict=False)) | named
     faults = [f"an unexpected or repeated {key}" for key in named if key not in names[len(problem) :]]
     faults += [f"no {key}" for key in names[:-1] if key not in given]
@@ -293,7 +301,4 @@ def _bind(problem: tuple[Any, ...], named: dict[str, Any]) -> tuple[Plant, Any, 
             "lqr takes (plant, Q, R, N=None) or (A, B, Q, R, N=None); "
             f"got {' and '.join(faults) or f'{len(problem)} positional arguments'}."
         )
-    plant = as_plant(
-        first if has_plant else kind_of(given["A"], given["B"])(given["A"], given["B"]), driven=True
-    )
-    return plant, given["Q"], given["R"], given.get("N")
+    return tuple(map(given.get, names))

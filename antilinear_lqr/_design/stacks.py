@@ -12,7 +12,7 @@ import numpy as np
 from .._arguments import as_array, as_numbers, precision_of, symmetrized
 from .._limits import check_dimension, check_record
 from .._models.antilinear import AntilinearSystem
-from .._models.bimatrix import Bimatrix, Matrix, stack_of, working
+from .._models.bimatrix import Bimatrix, Matrix, stack_of
 from .._models.plant import Plant, as_plant, refuse_statespace
 from .._numerics.linalg import EPS, Array
 from .regulator import kind_of
@@ -36,8 +36,6 @@ def checked_stacks(plant: Any, *arguments: Any) -> tuple[Plant, dict[str, Matrix
     model = model or kind(np.zeros((n, n)))
     count = math.prod(leading_axes(given))
     check_record("The number of members", count, count * (len(model._working[0]) * (n + m) + 2))
-    for name, stack in given.items():
-        _check_members(name, working(stack))
     return model, {name: _translated(name, M, kind, m if name == "R" else n) for name, M in given.items()}
 
 
@@ -90,6 +88,7 @@ def _translated(name: str, stack: Matrix, kind: type[Plant], size: int) -> Matri
         return stack._map(lambda M: M * np.eye(size)) if scalars else stack
     if kind is AntilinearSystem:
         return stack
+    _check_members(name, stack)  # now, since the translation could hide a fault
     return stack.real if scalars else Bimatrix._of(stack, np.zeros_like(stack))
 
 
@@ -103,31 +102,68 @@ def leading_axes(given: dict[str, Matrix]) -> tuple[int, ...]:
     return tuple(size.pop() for size in sizes)
 
 
+class Members:
+    """The stacks A, B, Q, R and any N, broadcast against each other and numbered along one axis."""
+
+    def __init__(self, stacks: dict[str, Array]) -> None:
+        self._stacks, self.shape = stacks, leading_axes(stacks)
+        self.count, self.sizes = math.prod(self.shape), stacks["B"].shape[-2:]
+        self.dtype = complex if any(np.iscomplexobj(M) for M in stacks.values()) else float
+
+    def chunks(self) -> list[slice]:
+        return _chunks(self.count, max(self.sizes))
+
+    def take(self, chunk: slice) -> list[Array]:
+        """These members of each stack, in one dtype and with the weights as full matrices."""
+        with np.errstate(all="ignore"):
+            A, B, Q, R, *N = (_pick(M, self.shape, chunk, self.dtype) for M in self._stacks.values())
+            Q, R = (
+                W if W.shape[1] == size else W * np.eye(size)
+                for W, size in zip((Q, R), self.sizes, strict=True)
+            )
+        return [A, B, Q, R, *N]
+
+    def each(self, skip: Array) -> Iterator[tuple[int, list[Any]]]:
+        """The number of each member that is not skipped, and its A, B, Q, R and N as `lqr` has them."""
+        for chunk in self.chunks():
+            if not skip[chunk].all():
+                A, B, Q, R, *N = self.take(chunk)
+                with np.errstate(under="ignore"):
+                    Q, R = (0.5 * W + 0.5 * W.conj().swapaxes(1, 2) for W in (Q, R))
+                for i in np.flatnonzero(~skip[chunk]):
+                    yield chunk.start + i, [A[i], B[i], Q[i], R[i], N[0][i] if N else None]
+
+    def check(self) -> None:
+        """Raise for a member that is not finite, or has a weight that is not Hermitian."""
+        for name, stack in self._stacks.items():
+            _check_members(name, stack)
+
+
 def _check_members(name: str, stack: Array) -> None:
     """Look at all the entries quickly, and give any member that is in doubt the full check."""
-    shape, size = stack.shape[:-2], max(stack.shape[-2:])
-    for members in chunks(math.prod(shape) * bool(shape), size):
+    shape = stack.shape[:-2]
+    for chunk in _chunks(math.prod(shape) * bool(shape), max(stack.shape[-2:])):
         with np.errstate(all="ignore"):
-            M = gather_members(stack, shape, members, complex)
-            largest = np.abs(M).max(axis=(0, 1))
+            M = _pick(stack, shape, chunk, complex)
+            largest = np.abs(M).max(axis=(1, 2))
             plain = np.isfinite(largest)
             if name in "QR":
-                plain &= np.abs(M - M.conj().swapaxes(0, 1)).max(axis=(0, 1)) <= 16 * EPS * largest
-        for member in members[~plain]:
+                plain &= np.abs(M - M.conj().swapaxes(1, 2)).max(axis=(1, 2)) <= 16 * EPS * largest
+        for member in chunk.start + np.flatnonzero(~plain):
             index = np.unravel_index(member, shape)
             label = f"{name}[{', '.join(map(str, index))}]"
-            symmetrized(
-                label, as_array(label, stack[index]), precision_of(stack)
-            ) if name in "QR" else as_array(label, stack[index])
+            checked = as_array(label, stack[index])
+            if name in "QR":
+                symmetrized(label, checked, precision_of(stack))
 
 
-def chunks(count: int, size: int) -> Iterator[Array]:
+def _chunks(count: int, size: int) -> list[slice]:
     step = max(1, _CHUNK_ENTRIES // size**2)
-    return (np.arange(start, min(start + step, count)) for start in range(0, count, step))
+    return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
 
-def gather_members(M: Array, shape: tuple[int, ...], members: Array, dtype: type) -> Array:
-    """The given members of ``M``, broadcast to ``shape``, as a stack with the members last."""
+def _pick(stack: Array, shape: tuple[int, ...], chunk: slice, dtype: type) -> Array:
+    """A copy of these members of the stack, when it is broadcast to ``shape``."""
     shape = shape or (1,)
-    picked = np.broadcast_to(M, shape + M.shape[-2:])[np.unravel_index(members, shape)]
-    return np.ascontiguousarray(np.moveaxis(picked, 0, -1), dtype)
+    index = np.unravel_index(np.arange(chunk.start, chunk.stop), shape)
+    return np.broadcast_to(stack, shape + stack.shape[-2:])[index].astype(dtype, copy=False)

@@ -101,7 +101,7 @@ def norm(M: Array) -> float:
     square = _DOT[flat.dtype.char](flat, flat).real
     if 1e-30 < square < 1e300:
         return math.sqrt(square)
-    return float(scipy.linalg.norm(flat, check_finite=False))
+    return float(scipy.linalg.norm(flat, check_finite=False)) if np.count_nonzero(flat) else 0.0
 
 
 def ratio(part: float, whole: float) -> float:

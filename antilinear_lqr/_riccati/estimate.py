@@ -85,8 +85,8 @@ def quick_outcome(eq: Equation, X: Array, point: Point, refinements: int) -> Out
 
 def is_trusted(error: Any, n: int, X: Any, inverse: Any, B: Any, T: Any, F: Any, R: Any) -> Any:
     """Whether ``X`` and its gain are both accurate, from the norms of ``X``, ``R_X^-1``, B, T, F and R."""
-    # The change in F = R_X^-1 B' ~X A, if the error of X points in no special direction.
-    drift = error * X / n * inverse * B * (T + B * F)
+    # The change in F = R_X^-1 B' ~X A, if the error of X points in no special direction, and R is rounded.
+    drift = (error * X / n * B * (T + B * F) + EPS * R * F) * inverse
     steady = (error * X / n * B * B + EPS * R) * inverse <= _TRUSTED_CURVATURE
     return (error <= _TRUSTED) & steady & (drift <= _TRUSTED_GAIN * F)
 

@@ -11,6 +11,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
 import scipy.linalg
 
 from .._errors import Breakdown
@@ -21,6 +22,7 @@ from .equation import Equation, cost_to_go, shift
 from .flow import advance, compose, power, transform
 from .monitor import Monitor
 from .options import Options
+from .scaling import SPREAD
 from .transformed import transformed_dare
 
 # Single precision is given up on a loop that needs over 2**16 steps to decay, or that swells this much.
@@ -108,10 +110,18 @@ def _afpi(moved: Equation, Y: Array, order: int, single: bool) -> Iterator[Itera
                 last <= _SINGLE_CHANGE and step.loop_norm <= _SINGLE_LOOP
             )
         else:
-            converged = last * min(1.0, step.loop_norm) ** 2 <= EPS
+            shrink = min(1.0, step.loop_norm) ** 2
+            converged = last * shrink <= EPS and _faint_change(step.update, X, Y) * shrink <= EPS * SPREAD**2
         yield Iterate(X, update, change, converged)
         flow = step.finish(H)
         del step, outer, update
+
+
+def _faint_change(update: Array, X: Array, Y: Array) -> float:
+    """The largest relative change in the cost of one weighted state, which may be lost in that of all."""
+    weighted = Y.diagonal() != 0
+    change, now, first = (np.abs(M.diagonal()[weighted]) for M in (update, X, Y))
+    return float((change / np.maximum(now, first)).max(initial=0))
 
 
 def _fpi(eq: Equation, X: Array) -> Iterator[Iterate]:

@@ -11,7 +11,7 @@ import numpy as np
 from .._errors import RiccatiError
 from .._numerics.linalg import Array, norm
 from .._numerics.reach import Hidden
-from . import diagnose
+from . import diagnose, easy
 from .diagnose import Wording
 from .equation import Equation
 from .estimate import Outcome
@@ -42,6 +42,9 @@ def solve(
     eq: Equation, options: Options = _DEFAULTS, wording: Wording = _REGULATOR, naming: Naming | None = None
 ) -> Result:
     """The maximal solution, with the warnings that must be issued with it, or a `RiccatiError`."""
+    if options.initial is None and options == _DEFAULTS and (found := easy.solve_one(eq)):
+        X, F, error, changes = found
+        return Result(X, F, error, (changes, None), 0, [])
     monitor = Monitor(eq, options)
     with np.errstate(all="ignore"):
         scaling = monitor.scaling = balance(eq)

@@ -11,7 +11,7 @@ from .._numerics.linalg import Array, norm, power_of_two, ratio
 from .equation import Equation
 
 # Units that differ by less than this do no harm, and are left alone.
-_SPREAD = 32.0
+SPREAD = 32.0
 # A common factor within this leaves squares inside the range of single precision.
 _RANGE = 2.0**40
 
@@ -69,8 +69,8 @@ def balance(eq: Equation, terminal: Array | None = None) -> Scaling:
         common = most_driven or 1 / (most_seen or 1.0)
     states = state_units(eq.A, driven / common, seen * common)
     d, e = states.tolist(), inputs.tolist()
-    uniform = max(d) <= _SPREAD * min(d)
-    if uniform and max(e) <= _SPREAD * min(e) and 1 / _RANGE < common < _RANGE:
+    uniform = max(d) <= SPREAD * min(d)
+    if uniform and max(e) <= SPREAD * min(e) and 1 / _RANGE < common < _RANGE:
         return Scaling()
     return Scaling(
         (np.ones_like(states) if uniform else states) * power_of_two(np.array(common)), inputs, uniform

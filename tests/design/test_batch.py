@@ -28,7 +28,8 @@ def test_agrees_with_dlqr(rng, n, m, make):
 
 
 def test_leading_axes_broadcast_across_chunks_without_falling_back(rng, monkeypatch):
-    monkeypatch.setattr(_batch, "solve", lambda eq: pytest.fail("an easy member fell back"))
+    if al.compiled:
+        monkeypatch.setattr(_batch, "solve", lambda eq, naming: pytest.fail("an easy member fell back"))
     A, B, Q, _ = stacked([problem(rng, 4, 2) for _ in range(3)])
     prices = np.logspace(-2, 2, 400)
     batch = pickle.loads(pickle.dumps(al.lqr_batch(A[:, None], B[0], Q[:, None], prices[:, None, None])))
@@ -68,6 +69,9 @@ def test_failures_are_marked_with_one_warning_and_lose_nothing_else():
     [
         ({"A": [np.eye(2), np.full((2, 2), np.nan)]}, r"A\[1\] must be finite"),
         ({"Q": [np.eye(2), [[1, 1], [0, 1]]]}, r"Q\[1\] must be Hermitian"),
+        ({"Q": [np.eye(2), 1e-200 * np.tri(2)]}, r"Q\[1\] must be Hermitian"),
+        ({"R": [[[1]], [[1 + 1j]]]}, r"R\[1\] must be Hermitian"),
+        ({"workers": 0}, "workers must be at least 1"),
         ({"B": np.ones((2, 3, 1))}, "each member of B"),
         ({"R": [1, 2, 3]}, r"R\[:, None, None\]"),
         ({"R": np.ones((3, 1, 1))}, r"broadcast.*A \(2,\).*R \(3,\)"),
@@ -85,14 +89,16 @@ def test_working_memory_does_not_grow_with_the_batch(rng):
         prices = np.linspace(1, 2, count)[:, None, None]
         tracemalloc.start()
         try:
-            batch = al.lqr_batch(A, B, Q, prices)
+            batch = al.lqr_batch(A, B, Q, prices, workers=1)
             kept, peak = tracemalloc.get_traced_memory()
         finally:
             tracemalloc.stop()
         assert batch.ok.all()
         return peak - kept
 
-    assert working_memory(16_000) < 1.5 * working_memory(2_000)
+    assert working_memory(16_000 if al.compiled else 4_000) < 1.5 * working_memory(
+        2_000 if al.compiled else 1_100
+    )
 
 
 def test_a_sweep_spreads_over_processes(rng):

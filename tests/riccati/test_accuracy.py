@@ -167,3 +167,9 @@ def test_a_hard_block_inside_a_plant_large_enough_for_single_precision(rng, kind
     design = al.lqr(*map(block_diag, given, easy))
     assert error(design.X, block_diag(X, scale * (rest[:64, :64] + 1j * rest[64:, :64]))) < 1e-11
     assert error(design.F[: len(F), : len(X)], F) < 1e-8
+
+
+@pytest.mark.parametrize("n", [2, 40, 70])
+def test_a_slow_state_of_little_weight_is_not_cut_short(n):
+    design = al.lqr(np.diag([0.1j] * (n - 1) + [0.99]), np.eye(n, 1), [1] * (n - 1) + [1e-30], 1)
+    assert design.X[-1, -1] / 1e-30 == pytest.approx(1 / (1 - 0.99**2), rel=1e-11)

@@ -1,0 +1,212 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, infer_types=True
+"""AFPI and the quick error estimate for small equations, compiled, and free of the GIL.
+
+Each function mirrors the one of its name in equation.py, flow.py, iterate.py or _numerics/series.py.
+Nothing here raises for an equation that goes wrong: its error estimate is then infinite or NaN.
+"""
+
+from cpython.buffer cimport PyBUF_CONTIG, PyBUF_STRIDED_RO, PyBuffer_Release, PyObject_GetBuffer
+from libc.float cimport DBL_EPSILON as EPS
+from libc.math cimport INFINITY, NAN, frexp, ldexp
+from libc.stdlib cimport free, malloc
+
+from .estimate import TAIL as _TAIL
+from .scaling import SPREAD as _SPREAD
+
+include "small.pxi"
+
+cdef double TAIL = _TAIL, SPREAD = _SPREAD
+
+cdef enum:
+    # Slower loops than 2**16 steps are seldom accurate enough without refinement.
+    DOUBLINGS = 16
+    # The most matrices that are in use at once.
+    POOL_SIZE = 100
+
+
+cdef struct Equation:
+    Matrix A, B, H, R, S
+    bint has_cross_weight
+
+
+cdef struct Point:
+    Matrix F, T, residual, R
+
+
+cdef struct Flow:
+    Matrix A, G, H
+
+
+cdef struct Record:
+    # The estimate, the norms that estimate.is_trusted takes, and the history.
+    double error, X, inverse, B, T, F, R, iterations
+    double[DOUBLINGS] changes
+
+
+RECORD_LENGTH = sizeof(Record) // sizeof(double)
+
+
+cdef Point evaluate(Equation eq, Matrix X) noexcept nogil:
+    """The operator at X. Its gain is NaN unless R_X is positive definite."""
+    conj_X = conj(X)
+    XB = mul(conj_X, eq.B)
+    R, P = add(eq.R, hermitian_product(eq.B, XB), 1), hmul(XB, eq.A)
+    F = solve(R, add(P, adjoint(eq.S), 1) if eq.has_cross_weight else P, True)
+    T = add(eq.A, mul(eq.B, F), -1)
+    image = add(hmul(T, mul(conj_X, T)), hmul(F, mul(eq.R, F)), 1)
+    if eq.has_cross_weight:
+        image = add(image, mul(eq.S, F), -2)
+    return Point(F, T, add(add(hermitian_part(image), eq.H, 1), X, -1), R)
+
+
+cdef Matrix afpi(Equation eq, Record* record) noexcept nogil:
+    """The limit of AFPI(2) from H. The first pass is the transformation: a map after its conjugate."""
+    pool, moved = eq.A.pool, evaluate(eq, eq.H)
+    outer = Flow(moved.T, hermitian_part(mul(eq.B, solve(moved.R, adjoint(eq.B), True))), moved.residual)
+    inner = Flow(conj(outer.A), conj(outer.G), conj(outer.H))
+    eye, mark = identity(pool, eq.A.rows), pool.free
+    for count in range(DOUBLINGS + 1):
+        pool.free = mark
+        W = solve(add(eye, mul(outer.G, inner.H), 1), eye, False)
+        T = mul(W, outer.A)
+        update = hermitian_product(outer.A, mul(inner.H, T))
+        H = add(outer.H, update, 1)
+        if count:
+            X = add(eq.H, H, 1)
+            record.iterations = count
+            record.changes[count - 1] = change = norm(update) / max(norm(H), norm(X))
+            if not change * min(1.0, norm(T)) ** 2 > EPS:
+                break
+        reach = hermitian_part(mul(inner.A, mul(mul(W, outer.G), adjoint(inner.A))))
+        A, G = mul(inner.A, T), add(inner.G, reach, 1)
+        inner = outer = Flow(assign(outer.A, A), assign(outer.G, G), assign(outer.H, H))
+    return X
+
+
+cdef (Matrix, double) sum_series(Matrix T, Matrix W) noexcept nogil:
+    """The sum and its amplification, which is infinite unless the loop is seen to decay."""
+    X, power = add(W, hmul(T, mul(conj(W), T)), 1), mul(conj(T), T)
+    cdef double energy = T.rows + norm(T) ** 2, horizon = 2, square
+    mark = T.pool.free
+    for _ in range(DOUBLINGS):
+        T.pool.free, square = mark, norm(power) ** 2
+        assign(X, add(X, hmul(power, mul(X, power)), 1))
+        energy, horizon = energy + horizon * square, 2 * horizon
+        if square * square <= TAIL:
+            return X, energy / T.rows
+        assign(power, mul(power, power))
+    return X, INFINITY
+
+
+cdef bint find_units(Matrix M, double* units) noexcept nogil:
+    """Powers of two that bring the diagonal of M near 1, and whether they differ enough to matter."""
+    cdef double least = INFINITY, most = 0
+    cdef int exponent
+    for i in range(M.rows):
+        units[i] = size = fabs(entry(M, i, i)[0])
+        least, most = min(least, size or least), max(most, size)
+    for i in range(M.rows):
+        frexp(sqrt(units[i] or most), &exponent)
+        units[i] = ldexp(1, -exponent)
+    return most > SPREAD * SPREAD * least
+
+
+cdef Matrix rescaled(Matrix M, double* rows, int row_power, double* columns, int column_power) noexcept nogil:
+    """M with its rows and columns multiplied (power 1) or divided (power -1) by these units."""
+    C = like(M)
+    for i in range(M.rows):
+        for j in range(M.columns):
+            factor = (rows[i] if row_power > 0 else 1 / rows[i]) * (columns[j] if column_power > 0 else 1 / columns[j])
+            for k in range(M.pool.width):
+                entry(C, i, j)[k] = entry(M, i, j)[k] * factor
+    return C
+
+
+cdef void solve_one(Equation eq, Matrix X_out, Matrix F_out, Record* record) noexcept nogil:
+    """Solve in the user's units. If the solution shows them to be mixed, do it again in better ones."""
+    pool = eq.A.pool
+    d, e = empty(pool, 1, eq.B.rows).data, empty(pool, 1, eq.B.columns).data
+    mark = pool.free
+    X = assign(X_out, afpi(eq, record))
+    pool.free = mark
+    point = evaluate(eq, X)
+    cdef bint mixed = find_units(X, d) | find_units(point.R, e)
+    if mixed:
+        pool.free = mark
+        eq.A, eq.B = rescaled(eq.A, d, -1, d, 1), rescaled(eq.B, d, -1, e, 1)
+        eq.H, eq.R = rescaled(eq.H, d, 1, d, 1), rescaled(eq.R, e, 1, e, 1)
+        eq.S = rescaled(eq.S, d, 1, e, 1) if eq.has_cross_weight else eq.S
+        mark = pool.free
+        assign(X, afpi(eq, record))
+        pool.free = mark
+        point = evaluate(eq, X)
+    correction, amplification = sum_series(point.T, point.residual)
+    record.X, record.B, record.T, record.F, record.R = norm(X), norm(eq.B), norm(point.T), norm(point.F), norm(eq.R)
+    record.inverse = norm(solve(point.R, identity(pool, point.R.rows), True))
+    record.error = norm(correction) / record.X
+    assign(F_out, point.F)
+    if mixed:
+        X_user = rescaled(X, d, -1, d, -1)
+        assign(F_out, rescaled(point.F, e, 1, d, -1))
+        record.error = max(norm(rescaled(correction, d, -1, d, -1)) / norm(X_user), record.error)
+        record.error += INFINITY if find_units(X, d) else 0
+        assign(X_out, X_user)
+    record.error += EPS * amplification
+
+
+cdef Matrix load(Pool* pool, Py_buffer* stack, Py_ssize_t member) noexcept nogil:
+    """One member of a real or complex stack, in any memory order. A 2-D array serves for every member."""
+    cdef int last = stack.ndim - 1
+    cdef double* source
+    M = empty(pool, stack.shape[last - 1], stack.shape[last])
+    first = <char*> stack.buf + (member * stack.strides[0] if last == 2 else 0)
+    for i in range(M.rows):
+        for j in range(M.columns):
+            source = <double*> (first + i * stack.strides[last - 1] + j * stack.strides[last])
+            entry(M, i, j)[0] = source[0]
+            if pool.width == 2:
+                entry(M, i, j)[1] = source[1] if stack.itemsize == 2 * sizeof(double) else 0
+    return M
+
+
+cdef Matrix as_weight(Matrix W) noexcept nogil:
+    """W made exactly Hermitian, or NaN if it misses by more than rounding."""
+    W, skew = hermitian_part(W), add(W, adjoint(W), -1)
+    return W if largest(skew) <= 16 * EPS * largest(W) else add(W, W, NAN)
+
+
+def solve_stack(A, B, H, R, S, X, F, records):
+    """Fill X, F and the records for each member; S may be None. easy.py sees to the shapes and dtypes."""
+    cdef Py_buffer[8] views
+    cdef int held = 0
+    try:
+        for array in (records, X, F, A, B, H, R) if S is None else (records, X, F, A, B, H, R, S):
+            PyObject_GetBuffer(array, &views[held], PyBUF_CONTIG if held < 3 else PyBUF_STRIDED_RO)
+            held += 1
+        with nogil:
+            solve_members(&views[0], &views[1], &views[2], &views[3], held == 8)
+    finally:
+        for i in range(held):
+            PyBuffer_Release(&views[i])
+
+
+cdef int solve_members(Py_buffer* records, Py_buffer* X, Py_buffer* F, Py_buffer* given, bint cross) except -1 nogil:
+    cdef int m = F.shape[F.ndim - 2], n = F.shape[F.ndim - 1], width = X.itemsize // sizeof(double)
+    cdef Py_ssize_t member, size = POOL_SIZE * max(n, m) * max(n, m) * width
+    cdef double* memory = <double*> malloc(size * sizeof(double))
+    cdef Pool pool = Pool(memory, memory, memory + size, width, False)
+    cdef Equation eq
+    if memory == NULL:
+        raise MemoryError
+    for member in range(records.len // <Py_ssize_t> sizeof(Record)):
+        pool.free, eq.has_cross_weight = memory, cross
+        eq.A, eq.B = load(&pool, &given[0], member), load(&pool, &given[1], member)
+        eq.H, eq.R = as_weight(load(&pool, &given[2], member)), as_weight(load(&pool, &given[3], member))
+        eq.S = load(&pool, &given[4], member) if cross else eq.B
+        X_out = Matrix(<double*> X.buf + member * n * n * width, n, n, &pool)
+        F_out = Matrix(<double*> F.buf + member * m * n * width, m, n, &pool)
+        solve_one(eq, X_out, F_out, <Record*> records.buf + member)
+    free(memory)
+    if pool.overrun:
+        raise SystemError("The kernel needs more than POOL_SIZE matrices.")
+    return 0
