@@ -21,7 +21,7 @@ from .._errors import Breakdown
 Array = NDArray[Any]
 
 EPS = float(np.finfo(float).eps)
-_BLOCK = 128
+_BLOCK = 64
 
 
 def _by_dtype(library: Any, name: str) -> dict[str, Any]:
@@ -77,19 +77,19 @@ def hermitian_part(M: Array) -> Array:
 def hermitian_product(A: Array, B: Array) -> Array:
     """``A' B`` where that is known to be Hermitian: exactly so, and at little over half the work."""
     n, gemm = A.shape[1], _GEMM[A.dtype.char]
-    if n < 2 * _BLOCK:
+    if n < 3 * _BLOCK:
         half = gemm(0.5, A, B, 0.0, None, 2)
         half += half.T.conj()
         return half
     result = np.empty((n, n), A.dtype, order="F")
-    width = max(_BLOCK, n // 8)
+    width = max(_BLOCK, n // 64 * 8)
     for start in range(0, n, width):
         end = min(start + width, n)
-        panel = gemm(1.0, A[:, start:], B[:, start:end], 0.0, None, 2)
-        below = panel[end - start :]
-        result[start:end, start:end] = hermitian_part(panel[: end - start])
-        result[end:, start:end] = below
-        np.conjugate(below.T, out=result[start:end, end:])
+        panel = gemm(1.0, A[:, start:end], B[:, start:], 0.0, None, 2)
+        right = panel[:, end - start :]
+        result[start:end, start:end] = hermitian_part(panel[:, : end - start])
+        result[start:end, end:] = right
+        np.conjugate(right.T, out=result[end:, start:end])
     return result
 
 

@@ -2,58 +2,123 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from .._errors import Breakdown
-from .linalg import EPS, Array, hermitian_product, mul, norm
+from .linalg import EPS, Array, hermitian_product, hmul, mul, norm, ratio
 from .precise import SLICE_BITS, Wide
 
 # A loop that has not decayed after 2**62 steps is on the unit circle in double precision.
 MAX_DOUBLINGS = 62
 # Squaring a matrix whose powers swell to g before they decay costs about g**3 rounding errors.
 _MAX_GROWTH = 1e3
-
-
-class Series(NamedTuple):
-    X: Array
-    horizon: float
-    """The number of terms summed."""
-    amplification: float
-    """About the mean of ``|x[0]|^2 + |x[1]|^2 + ...`` over unit initial states."""
+# A power of this norm proves that the loop decays, and leaves a hundredth of the sum.
+DECAYED = 0.1
+# A loop contracts when it shrinks the average state to this share.
+_CONTRACTING = 0.5
+# From _PROBED_FROM states on, that many random vectors estimate a norm more cheaply than products do.
+_PROBES, _PROBED_FROM = 4, 64
 
 
 class FarFromNormal(Breakdown):
     """The loop swells too much for double precision to tell whether it decays."""
 
 
-def sum_series(T: Array, W: Array, tail: float = EPS, *, rough: bool = False) -> Series:
-    """Sum ``W + T' ~W T + ...`` for a Hermitian ``W`` by repeated squaring (Smith's method).
+class Estimate(NamedTuple):
+    size: float
+    """The norm of the sum, to one digit."""
+    horizon: float
+    """The number of steps in which the loop was seen to decay."""
+    amplification: float
+    """About the mean of ``|x[0]|^2 + |x[1]|^2 + ...`` over unit initial states."""
 
-    What is left out is at most ``tail`` of the sum. Raises `Breakdown` unless the loop ``T`` is stable.
-    With ``rough`` neither is certain: the tail is guessed from the last term, which ends the sum sooner.
+
+class _Level(NamedTuple):
+    """One factor ``X -> X + P' X P`` of the series. The first is antilinear, and has ``~X`` for ``X``."""
+
+    P: Array
+    size: float
+    steps: float
+    antilinear: bool = False
+
+    def term(self, X: Array) -> Array:
+        return hermitian_product(self.P, mul(X.conj() if self.antilinear else X, self.P))
+
+
+class Series:
+    """The series of one loop in plain precision, for any number of Hermitian ``W``, by Smith's method.
+
+    The powers of the loop are squared as far as they are needed, and kept. Its methods raise `Breakdown` if
+    the loop swells too much, or does not decay within ``horizon`` steps.
     """
-    n, size = len(T), norm(T)
-    if not size < _MAX_GROWTH * math.sqrt(n):
-        raise FarFromNormal
-    X = hermitian_product(T, mul(W.conj(), T))
-    X += W
-    energy, horizon = n + size * size, 2.0
-    power = mul(T.conj(), T)
-    for _ in range(MAX_DOUBLINGS):
-        size = norm(power)
-        if not size < _MAX_GROWTH * math.sqrt(n):
-            if abs(power.trace()) < 2 * n:  # a larger trace proves an eigenvalue outside the circle
-                raise FarFromNormal
-            break
-        term = hermitian_product(power, mul(X, power))
-        X += term
-        energy, horizon = energy + horizon * size * size, 2 * horizon
-        done = size <= 3 and norm(term) <= tail**0.5 * norm(X) if rough else size**4 <= tail
-        if done and math.isfinite(norm(X)):
-            return Series(X, horizon, energy / n)
-        power = mul(power, power)
-    raise Breakdown("unstable loop")
+
+    def __init__(self, T: Array, horizon: float) -> None:
+        self.T, self._horizon = T, horizon
+        self._known = [_Level(T, norm(T), 1, antilinear=True)]
+
+    def _levels(self) -> Iterator[_Level]:
+        for k in itertools.count():
+            if k == len(self._known):
+                P, _, steps, antilinear = self._known[-1]
+                P = mul(P.conj() if antilinear else P, P)
+                self._known.append(_Level(P, norm(P), 2 * steps))
+            level = self._known[k]
+            if level.steps > self._horizon or not level.size < _MAX_GROWTH * math.sqrt(len(self.T)):
+                raise Breakdown("the loop is not seen to decay")
+            yield level
+
+    def sum(self, W: Array, enough: Callable[[float], float]) -> Array:
+        """The sum, until what is left is guessed to be within ``enough(norm of the sum)``."""
+        X, unit = self._scaled(W)
+        share = 0.0  # of the sum, that may be left out
+        for level in self._levels():
+            if level.size**2 <= share:
+                break
+            term = level.term(X)
+            X += term
+            total = norm(X)
+            share = ratio(enough(total * unit), total * unit)
+            # Once the loop contracts, the share that is left is about the square of the last term's.
+            if level.size <= _CONTRACTING * math.sqrt(len(X)) and ratio(norm(term), total) ** 2 <= share:
+                break
+        return np.multiply(X, unit, dtype=W.dtype)
+
+    def estimate(self, W: Array) -> Estimate:
+        n, (X, unit) = len(W), self._scaled(W)
+        levels = list(itertools.takewhile(lambda level: level.size > DECAYED, self._levels()))
+        # The factors commute, and the last few cost less on random vectors than on matrices.
+        split = max(0, len(levels) - (n // _PROBES).bit_length() + 1) if n >= _PROBED_FROM else len(levels)
+        for level in levels[:split]:
+            X += level.term(X)
+        size = _probe(X, levels[split:]) if levels[split:] else norm(X)
+        energy = sum(level.steps * level.size**2 for level in levels)
+        return Estimate(size * unit, self._known[len(levels)].steps, 1 + energy / n)
+
+    def _scaled(self, W: Array) -> tuple[Array, float]:
+        """``W`` in the precision of the loop, in a unit that keeps it within that range."""
+        unit = norm(W) or 1.0
+        return (W / unit).astype(self.T.dtype, copy=False), unit
+
+
+def _probe(X: Array, levels: list[_Level]) -> float:
+    """The norm of what the levels make of ``X``, from its product with a few random vectors."""
+    n = len(X)
+    draws = np.random.default_rng(0).standard_normal((2, _PROBES, n))
+    V = (draws[0] + 1j * draws[1] if np.iscomplexobj(X) else draws[0]).T.astype(X.dtype)
+    V *= math.sqrt(n) / norm(V)  # so that norm(M V) estimates norm(M)
+    for level in reversed(levels):
+        moved = mul(level.P, V)
+        V = np.concatenate([V.T, (moved.conj() if level.antilinear else moved).T]).T
+    V = mul(X, V)
+    for level in levels:
+        V, moved = np.hsplit(V, 2)
+        V = V + hmul(level.P, moved.conj() if level.antilinear else moved)
+    return norm(V)
 
 
 class Powers:
@@ -117,6 +182,6 @@ class Powers:
 
 
 def sum_wide_series(T: Wide, W: Wide) -> tuple[Wide, float]:
-    """The sum and horizon of `sum_series`, for a caller that checks them, and so can risk a swell."""
+    """The sum and the number of its terms, for a caller that checks them, and so can risk a swell."""
     powers = Powers(T, growth=1 / EPS)
     return powers.sum(W), 2 * powers.span

@@ -6,14 +6,11 @@ through the closed loop. A small residual alone says nothing, since a slow loop 
 
 from __future__ import annotations
 
-import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from .._numerics.linalg import EPS, Array, cholesky_solve, hmul, identity, mul, norm, ratio, to_single
+from .._numerics.linalg import EPS, Array, cholesky_solve, identity, norm, ratio, to_single
 from .._numerics.modes import MARGINAL
-from .._numerics.series import sum_series
+from .._numerics.series import Series
 from .equation import Equation, Point
 
 # The relative error of X that the docs promise.
@@ -25,14 +22,12 @@ _TRUSTED = 1e-12
 _TRUSTED_GAIN = 1e-9
 # If the error of X could change R_X by this share, it may be all that keeps R_X from being singular.
 _TRUSTED_CURVATURE = 1e-3
-# An estimate needs one digit, so the series may stop when this share of it is left.
-TAIL = 1e-2
 # Over more steps than this, rounding in single precision could make a marginal loop seem to decay.
-_TRUSTED_HORIZON = 2**17
-# From _LARGE states on, that many random vectors estimate a norm more cheaply than products do.
-_PROBES, _LARGE = 4, 64
-# A probe that has grown this much has lost all the digits of single precision.
-_SWOLLEN = 1e8
+TRUSTED_HORIZON = 2**17
+# From this size on, single precision saves more time than it costs.
+LARGE = 64
+# The powers of one loop stand for those of another that is this near, over its horizon.
+_NEAR = 0.1
 
 
 class Outcome(NamedTuple):
@@ -58,29 +53,27 @@ class Outcome(NamedTuple):
         return self.error <= PROMISED and self.breakdown is None
 
 
-def quick_outcome(eq: Equation, X: Array, point: Point, refinements: int) -> Outcome | None:
-    """The outcome, if double precision is enough to show that ``X`` and its gain are accurate.
+def quick_outcome(
+    eq: Equation, X: Array, point: Point, series: Series | None = None, rounded: float = 1.0
+) -> Outcome | None:
+    """The outcome, if the residual at ``point`` is enough to show that ``X`` and its gain are accurate.
 
-    Raises `Breakdown` if the loop is not seen to decay.
+    ``series`` may be that of a loop near the point's. The residual carries the rounding errors of a share
+    ``rounded`` of ``X``. Raises `Breakdown` if the loop is not seen to decay.
     """
     n, m = eq.B.shape
     F, T, residual, _, factor = point
-    size, unit = norm(X), norm(residual)
-    if factor is None or not unit <= 10 * _TRUSTED * size:
+    size = norm(X)
+    if factor is None or not norm(residual) <= 10 * _TRUSTED * size:
         return None
-    inverse = cholesky_solve(factor, identity(m, F))
-    if n < _LARGE:
-        correction, horizon, amplification = _sum(T, residual)
-    else:  # one digit is enough, so single precision is
-        loop, W = to_single(T), to_single(residual * (1 / (unit or 1.0)))
-        correction, horizon, amplification = _probe(loop, W) or _sum(loop, W)
-        correction *= unit
+    found = series.estimate(residual) if series else None
+    if not (series and found and norm(T - series.T) * (found.horizon + found.amplification) <= _NEAR):
+        # One digit is enough, so single precision is.
+        found = Series(to_single(T) if n >= LARGE else T, TRUSTED_HORIZON).estimate(residual)
     # The second term is what rounding hides: a residual can come out as zero by luck.
-    error = ratio(correction, size) + EPS * amplification
-    norms = size, norm(inverse), norm(eq.B), norm(T), norm(F)
-    if horizon <= _TRUSTED_HORIZON and is_trusted(error, n, *norms, norm(eq.R)):
-        return Outcome(X, F, T, error, horizon, refinements)
-    return None
+    error = ratio(found.size, size) + EPS * max(rounded * found.amplification, 0.5)
+    norms = size, norm(cholesky_solve(factor, identity(m, F))), norm(eq.B), norm(T), norm(F), norm(eq.R)
+    return Outcome(X, F, T, error, found.horizon) if is_trusted(error, n, *norms) else None
 
 
 def is_trusted(error: Any, n: int, X: Any, inverse: Any, B: Any, T: Any, F: Any, R: Any) -> Any:
@@ -89,30 +82,3 @@ def is_trusted(error: Any, n: int, X: Any, inverse: Any, B: Any, T: Any, F: Any,
     drift = (error * X / n * B * (T + B * F) + EPS * R * F) * inverse
     steady = (error * X / n * B * B + EPS * R) * inverse <= _TRUSTED_CURVATURE
     return (error <= _TRUSTED) & steady & (drift <= _TRUSTED_GAIN * F)
-
-
-def _sum(T: Array, residual: Array) -> tuple[float, float, float]:
-    series = sum_series(T, residual, TAIL)
-    return norm(series.X), series.horizon, series.amplification
-
-
-def _probe(T: Array, residual: Array) -> tuple[float, float, float] | None:
-    """`_sum` from a few random vectors, in O(n^2) a step; None if the loop is too slow for that to pay."""
-    n = len(T)
-    draws = np.random.default_rng(0).standard_normal((2, _PROBES, n))
-    V = (draws[0] + 1j * draws[1] if np.iscomplexobj(T) else draws[0]).T.astype(T.dtype)
-    V *= math.sqrt(n) / norm(V)  # so that norm(M V) estimates norm(M)
-    path: list[Array] = []
-    energy = 0.0
-    while not (size := norm(V)) <= 0.3 * math.sqrt(TAIL):
-        if len(path) > n // 2 or not size < _SWOLLEN:
-            return None
-        path.append(V)
-        energy += size * size
-        V = mul(T, V).conj()
-    # The correction D satisfies D V = residual V + T' ~(D ~(T V)); unwind that from the end.
-    pushed = mul(residual, np.concatenate([V.T for V in path]).T)
-    total = np.zeros_like(V)
-    for k in reversed(range(len(path))):
-        total = pushed[:, k * _PROBES : (k + 1) * _PROBES] + hmul(T, total.conj())
-    return norm(total), len(path), energy / n

@@ -15,9 +15,10 @@ import numpy as np
 import scipy.linalg
 
 from .._errors import Breakdown
-from .._numerics.linalg import EPS, Array, hermitian_part, is_semidefinite, norm, ratio, to_single
+from .._numerics.linalg import EPS, Array, hermitian_part, is_semidefinite, mul, norm, ratio, to_single
 from .._numerics.precise import Wide
 from .._numerics.series import MAX_DOUBLINGS
+from .diagnose import require_stabilizable
 from .equation import Equation, cost_to_go, shift
 from .flow import advance, compose, power, transform
 from .monitor import Monitor
@@ -26,7 +27,7 @@ from .scaling import SPREAD
 from .transformed import transformed_dare
 
 # Single precision is given up on a loop that needs over 2**16 steps to decay, or that swells this much.
-_SINGLE_DOUBLINGS, _SINGLE_GROWTH = 16, 5
+_SINGLE_DOUBLINGS, SINGLE_GROWTH = 16, 5
 # It has its five digits when a change is at its rounding level, or is small while the loop already
 # contracts, since the error is then about the square of the change.
 _SINGLE_ROUNDING, _SINGLE_CHANGE, _SINGLE_LOOP = 1e-7, 1e-2, 3
@@ -36,6 +37,9 @@ _ABOVE = 1e-12
 # The plain iteration has met rounding when its change is below this, and has stopped shrinking for
 # 20 steps plus a quarter of those it took to get there.
 _STALLED = 1e-8
+# An update points to a hidden mode if it has grown this much, and the inputs reach it this much less than
+# they do a random direction.
+_DOUBLED, _OUT_OF_REACH = 1.99, 1e-3
 
 
 class Iterate(NamedTuple):
@@ -58,8 +62,31 @@ class Start(NamedTuple):
     """``Y`` in full precision, if it is meant to lie above the solution."""
     single: bool = False
     """Whether to iterate in single precision, which is twice as fast, and to only a few digits."""
+    rough: bool = False
+    """Whether to stop as soon as rounding is likely to be most of the error."""
     stabilizing: bool = False
     """Whether ``Y`` is the cost of a gain that is known to stabilize."""
+
+
+class _Watch:
+    """Calls for the test of stabilizability as soon as the iterates point to a hidden mode.
+
+    The cost of an unstable one at least doubles with the horizon, in a direction that no input reaches.
+    """
+
+    def __init__(self, eq: Equation) -> None:
+        self._eq, self._last, self._tested = eq, math.inf, False
+
+    def see(self, update: Array) -> None:
+        last, self._last, B = self._last, norm(update), self._eq.B
+        if self._tested or not self._last >= _DOUBLED * last:
+            return
+        reach = ratio(norm(mul(update, B.conj().astype(update.dtype))), self._last * norm(B)) * math.sqrt(
+            len(B)
+        )
+        if reach < _OUT_OF_REACH:
+            self._tested = True
+            require_stabilizable(self._eq)
 
 
 def iterate(eq: Equation, start: Start, options: Options, monitor: Monitor | None = None) -> Array:
@@ -67,7 +94,7 @@ def iterate(eq: Equation, start: Start, options: Options, monitor: Monitor | Non
 
     That need not be the solution: the refinement stage is the judge.
     """
-    X, dtype = start.Y, eq.A.dtype
+    X, dtype, watch = start.Y, eq.A.dtype, _Watch(eq) if start.rough else None
     if start.single:
         X, eq = to_single(X), Equation(*(to_single(M) for M in eq if M is not None))
     with contextlib.suppress(Breakdown):
@@ -77,7 +104,7 @@ def iterate(eq: Equation, start: Start, options: Options, monitor: Monitor | Non
         # From Ric(Y) <= Y the iterates must fall. One that rises has been overtaken by rounding, as
         # happens near a double root, or has passed through a pole because there is no solution.
         falling = start.upper is not None and is_semidefinite(-moved.H, _ABOVE * norm(X))
-        steps = _fpi(eq, X) if options.method == "fpi" else _afpi(moved, X, options.order, start.single)
+        steps = _fpi(eq, X) if options.method == "fpi" else _afpi(moved, X, options.order, start)
         del moved, eq
         for count, step in enumerate(steps):
             if step.change == math.inf or (falling and count and step.update.trace().real > 0):
@@ -85,14 +112,16 @@ def iterate(eq: Equation, start: Start, options: Options, monitor: Monitor | Non
             if monitor and monitor.exhausted:
                 raise OutOfIterations(X)
             X = step.X
+            if watch:
+                watch.see(step.update)
             if (monitor and monitor.record(X, step.change)) or step.converged:
                 break
     return X.astype(dtype, copy=False)
 
 
-def _afpi(moved: Equation, Y: Array, order: int, single: bool) -> Iterator[Iterate]:
+def _afpi(moved: Equation, Y: Array, order: int, start: Start) -> Iterator[Iterate]:
     """Algorithm 1: the k-th iterate is the plain iteration's ``2 order^k``-th."""
-    flow = transform(moved)
+    flow, single, swell = transform(moved), start.single, 1.0
     del moved
     for _ in range(math.ceil((_SINGLE_DOUBLINGS if single else MAX_DOUBLINGS) / math.log2(order))):
         outer = power(flow, order // 2)
@@ -103,7 +132,8 @@ def _afpi(moved: Equation, Y: Array, order: int, single: bool) -> Iterator[Itera
         update = step.update if outer is flow else H - flow.H
         change = ratio(norm(update), size)
         last = change if outer is flow else ratio(norm(step.update), size)
-        if single and step.loop_norm > _SINGLE_GROWTH * math.sqrt(len(X)):
+        swell = max(swell, step.loop_norm / math.sqrt(len(X)))
+        if single and swell > SINGLE_GROWTH:
             return
         if single:
             converged = last <= _SINGLE_ROUNDING or (
@@ -111,7 +141,12 @@ def _afpi(moved: Equation, Y: Array, order: int, single: bool) -> Iterator[Itera
             )
         else:
             shrink = min(1.0, step.loop_norm) ** 2
-            converged = last * shrink <= EPS and _faint_change(step.update, X, Y) * shrink <= EPS * SPREAD**2
+            # Rounding goes with the square of the swell.
+            rounded = start.rough and step.loop_norm <= _SINGLE_LOOP and last * last <= EPS * swell * swell
+            goal = last * shrink if rounded else EPS
+            converged = (
+                last * shrink <= goal and _faint_change(step.update, X, Y) * shrink <= goal * SPREAD**2
+            )
         yield Iterate(X, update, change, converged)
         flow = step.finish(H)
         del step, outer, update

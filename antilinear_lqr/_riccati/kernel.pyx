@@ -10,12 +10,12 @@ from libc.float cimport DBL_EPSILON as EPS
 from libc.math cimport INFINITY, NAN, frexp, ldexp
 from libc.stdlib cimport free, malloc
 
-from .estimate import TAIL as _TAIL
+from .._numerics.series import DECAYED as _DECAYED
 from .scaling import SPREAD as _SPREAD
 
 include "small.pxi"
 
-cdef double TAIL = _TAIL, SPREAD = _SPREAD
+cdef double DECAYED = _DECAYED, SPREAD = _SPREAD
 
 cdef enum:
     # Slower loops than 2**16 steps are seldom accurate enough without refinement.
@@ -90,10 +90,10 @@ cdef (Matrix, double) sum_series(Matrix T, Matrix W) noexcept nogil:
     mark = T.pool.free
     for _ in range(DOUBLINGS):
         T.pool.free, square = mark, norm(power) ** 2
+        if square <= DECAYED * DECAYED:
+            return X, energy / T.rows
         assign(X, add(X, hmul(power, mul(X, power)), 1))
         energy, horizon = energy + horizon * square, 2 * horizon
-        if square * square <= TAIL:
-            return X, energy / T.rows
         assign(power, mul(power, power))
     return X, INFINITY
 

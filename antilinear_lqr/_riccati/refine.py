@@ -12,12 +12,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from .._errors import Breakdown
-from .._numerics.linalg import EPS, Array, norm, ratio, to_single
+from .._numerics.linalg import EPS, Array, norm, ratio
 from .._numerics.precise import Wide
-from .._numerics.series import sum_series, sum_wide_series
-from .equation import Equation, Point, evaluate
-from .estimate import PROMISED, TAIL, Outcome, quick_outcome
+from .._numerics.series import sum_wide_series
+from .equation import Equation, evaluate
+from .estimate import PROMISED, Outcome
 from .iterate import Start
+from .polish import polish
 from .precise import NOT_CONVEX, convex_point
 from .scaling import Scaling
 
@@ -34,13 +35,6 @@ _MOST_SLICES = 6
 _GAIN_SLACK = 100
 # The shares of the way back to the start that are tried. The first is a double root's rounding level.
 _RETREATS = (1e-7, 1e-5, 1e-3)
-# A residual below this that no longer shrinks is rounding, and one above _ROUGH is no start for Newton's
-# method.
-_STALLED, _ROUGH = 1e-12, 0.1
-# The most that one correction in single precision can gain.
-_SINGLE_GAIN = 1e-7
-# The most steps after single precision, and the relative residual at which they end.
-_MAX_POLISH, _POLISHED = 7, 2e-14
 # By the value of `refine`. With False the refined solution is only a yardstick for the iterate.
 _GOALS = {True: EPS / 16, None: 1e-13, False: 9e-12}
 
@@ -51,45 +45,16 @@ def assess(eq: Equation, X: Array, start: Start, refine: bool | None, scaling: S
     Returns None if neither ``X`` nor any point on the way back to the start has a stable loop and
     ``R_X > 0``, or if single precision was not enough.
     """
-    count = 0
     try:
-        X, point, count = _polish(eq, X) if start.single else (X, evaluate(eq, X), 0)
-        if not refine and scaling.uniform and (outcome := quick_outcome(eq, X, point, count)):
-            return outcome
-        del point
+        count, outcome = polish(eq, X, start.single, judge=not refine and scaling.uniform)
     except Breakdown:
         if start.single:
             return None
+        count, outcome = 0, None
     for first in _way_back(X, start.upper):
-        if outcome := _newton(eq, first, _GOALS[refine], scaling):
+        if outcome := outcome or _newton(eq, first, _GOALS[refine], scaling):
             return outcome._replace(refinements=count + outcome.refinements)
     return None
-
-
-def _polish(eq: Equation, X: Array) -> tuple[Array, Point, int]:
-    """Bring a single-precision iterate to double precision, and count the steps that took.
-
-    Only the residual needs double precision. A correction is small, so a few of its digits are enough.
-    """
-    previous = math.inf
-    for count in range(_MAX_POLISH):
-        point = evaluate(eq, X)
-        residual = ratio(norm(point.residual), norm(X))
-        if residual <= _POLISHED or 0.03 * previous < residual < _STALLED:
-            return X, point, count
-        if point.factor is None or not residual < min(_ROUGH, 0.3 * previous):
-            break
-        T, size = to_single(point.T), norm(point.residual)
-        W = to_single(point.residual * (1 / size))
-        del point
-        # Aim to finish in this step if single precision can, and otherwise to get halfway.
-        needed = _POLISHED / residual
-        tail = min(TAIL, needed if needed > _SINGLE_GAIN else max(needed**0.5, 10 * residual))
-        correction = sum_series(T, W, tail, rough=True).X.astype(X.dtype)
-        correction *= size
-        X += correction
-        previous = residual
-    raise Breakdown("single precision is not enough")
 
 
 def _way_back(X: Array, Y: Wide | None) -> Iterator[Wide]:

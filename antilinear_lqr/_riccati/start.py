@@ -9,16 +9,19 @@ import numpy as np
 import scipy.linalg
 
 from .._errors import Breakdown
-from .._numerics.linalg import Array, identity, mul, norm, power_of_two, solve
+from .._numerics.linalg import Array, identity, mul, norm, power_of_two, solve, to_single
 from .._numerics.precise import Wide
 from .._numerics.series import sum_wide_series
 from .diagnose import require_stabilizable
 from .equation import Equation, evaluate
-from .iterate import Start, iterate
+from .estimate import LARGE
+from .iterate import SINGLE_GROWTH, Start, iterate
 from .options import Options
 
-# From this size on, single precision saves more time than the corrections after it cost.
-_SINGLE_FROM = 64
+# With few inputs, the loop is looked at over this many steps for a swell that single precision cannot take.
+_LOOK_AHEAD = 16, 48
+# Weights that differ by more than this leave the faint states no digits in single precision.
+_FAINT = 1e-6
 # The square-root iteration gives up after this many steps, or when its factor has no digits left to spare.
 _ROOT_STEPS, _ROOT_SIZE = 256, 1e15
 
@@ -41,9 +44,29 @@ def _cheap_starts(eq: Equation, options: Options) -> Iterator[Start]:
     elif options.method != "fpi":  # which would take too long to find out that it has failed
         # Iterates that a user will see or keep are always in double precision.
         unseen = options.method == "afpi" and not options.residuals and options.refine is not False
-        if unseen and len(eq.A) >= _SINGLE_FROM:
-            yield Start(eq.H, single=True)
-        yield Start(eq.H)
+        rough = unseen and len(eq.A) >= LARGE
+        if rough and _suits_single(eq):
+            yield Start(eq.H, single=True, rough=True)
+        yield Start(eq.H, rough=rough)
+
+
+def _suits_single(eq: Equation) -> bool:
+    """False if some weights are faint, or if no feedback can keep the loop from swelling.
+
+    In k steps the inputs reach only k m directions, and outside those the state grows as it does left alone.
+    """
+    weights, (n, m) = np.abs(eq.H.diagonal()), eq.B.shape
+    if ((weights > 0) & (weights < _FAINT * weights.max())).any():
+        return False
+    steps = min(n // (4 * m), max(_LOOK_AHEAD))
+    if steps < min(_LOOK_AHEAD):
+        return True
+    A, free = to_single(eq.A), np.random.default_rng(0).standard_normal((n, 2))
+    path = [to_single(np.hstack([eq.B / (norm(eq.B) or 1.0), free / norm(free)]))]
+    for _ in range(steps):
+        path.append(mul(A, path[-1].conj()))
+    reached = np.hstack([*(block[:, :m] for block in path[:-1]), path[-1][:, m:]])
+    return norm(scipy.linalg.qr(reached, mode="r", check_finite=False)[0][steps * m :]) <= SINGLE_GROWTH
 
 
 def _upper_start(eq: Equation) -> Start | None:
