@@ -1,7 +1,8 @@
 """Time antilinear_lqr against its peers, and print the ratios as Markdown tables.
 
-Each measurement runs in a process of its own, because the BLAS thread pools of NumPy, SciPy and slycot
-disturb one another. The full run takes about a quarter of an hour on two cores.
+On more than one thread each contender runs in a process of its own, because the BLAS thread pools of NumPy,
+SciPy and slycot disturb one another. slycot, Drake, QuantEcon and python-flint take part if they are installed.
+The full run takes about half an hour on two cores.
 """
 
 import argparse
@@ -17,38 +18,61 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 
+import antilinear_lqr as al
+
 WORKLOADS = Path(__file__).with_name("benchmark_workloads.py")
-METHODS = ["SciPy", "slycot"] if importlib.util.find_spec("slycot") else ["SciPy"]
-DLQR = [f"dlqr ({method})" for method in METHODS]
-PEERS = ["SciPy DARE", *DLQR, "textbook"]
+NEEDS = {
+    "dlqr (slycot)": "slycot",
+    "dlqr loop (slycot)": "slycot",
+    "Drake": "pydrake",
+    "QuantEcon": "quantecon",
+    "proof": "flint",
+    "flint product": "flint",
+}
 
 
-def run(contender, family, size, budget):
-    """One measurement: seconds, bytes and the answer."""
-    # Threads only get in the way on small matrices, and would slow slycot thirty times.
-    small = size <= 20 or family in ("batch", "simulation")
-    threads = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"], "1") if small else {}
+def installed(*names):
+    return [name for name in names if name not in NEEDS or importlib.util.find_spec(NEEDS[name])]
+
+
+DLQR = installed("dlqr (SciPy)", "dlqr (slycot)")
+PEERS = ["SciPy DARE", *DLQR, *installed("Drake", "QuantEcon"), "textbook"]
+# The most states at which a peer still finishes in a minute or so.
+LARGEST = dict.fromkeys(["SciPy DARE", *DLQR, "lqr + poles"], 500) | {"Drake": 100, "QuantEcon": 1000}
+
+
+def run(contenders, family, size, budget, one_thread):
+    """One process. For each contender: seconds, bytes and any answer."""
+    threads = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"], "1") if one_thread else {}
     with tempfile.TemporaryDirectory() as folder:
-        answer = os.path.join(folder, "answer.npy")
-        command = [sys.executable, WORKLOADS, json.dumps([contender, family, size, budget, answer])]
-        output = subprocess.check_output(command, env=os.environ | threads)
-        return json.loads(output) | {"answer": np.load(answer)}
+        file = os.path.join(folder, "answers.npz")
+        command = [sys.executable, WORKLOADS, json.dumps([contenders, family, size, budget, file])]
+        found = json.loads(subprocess.check_output(command, env=os.environ | threads))
+        with np.load(file) as answers:
+            return {name: result | {"answer": answers.get(name)} for name, result in found.items()}
 
 
-def compete(contenders, family, size, quick):
-    """The best of up to three interleaved rounds, which evens out a busy machine."""
+def distance(answer, reference):
+    if answer is None or reference is None:
+        return None
+    if answer.shape != reference.shape:  # the real form of an X
+        n = reference.shape[-1]
+        answer = answer[..., :n, :n] + 1j * answer[..., n:, :n]
+    return np.linalg.norm(answer - reference) / np.linalg.norm(reference)
+
+
+def compete(contenders, family, size, quick, one_thread=False):
+    """The best of up to five interleaved rounds, which evens out a busy machine."""
     print(f"{family}, {size}: {', '.join(contenders)}", file=sys.stderr)
     best = {}
-    for name in contenders * (1 if quick else 3):
-        if name not in best or best[name]["seconds"] < 5:
-            result = run(name, family, size, 0.05 if quick else 0.7)
-            best[name] = min(result, best.get(name, result), key=lambda found: found["seconds"])
+    for _ in range(1 if quick else 5):
+        due = [name for name in contenders if name not in best or best[name]["seconds"] < 5]
+        for group in [due] if due and (one_thread or quick) else [[name] for name in due]:
+            for name, result in run(group, family, size, 0.05 if quick else 0.7, one_thread).items():
+                best[name] = min(result, best.get(name, result), key=lambda found: found["seconds"])
     reference = best[contenders[0]]["answer"]
-    for name, result in best.items():
-        answer = result.pop("answer")
-        result["gap"] = (
-            0 if name == "product" else np.linalg.norm(answer - reference) / np.linalg.norm(reference)
-        )
+    for result in best.values():
+        result["gap"] = distance(result.pop("answer"), reference)
     return best
 
 
@@ -78,7 +102,10 @@ def report_designs(results):
     print("\nPeak memory in complex n-by-n matrices, and each peer's relative distance from our X.")
     rows = []
     for (family, n), best in results.items():
+        if n < 100:
+            continue
         memory = {name: figure(result["bytes"] / (16 * n * n)) for name, result in best.items()}
+        memory["Drake"] = "?"  # tracing sees only what Python and NumPy allocate
         peers = (f"{memory[peer]} / {best[peer]['gap']:.0e}" if peer in best else "" for peer in PEERS)
         rows.append([family, n, memory["lqr"], *peers])
     table(["family", "n", "lqr", *PEERS], rows)
@@ -110,26 +137,60 @@ def import_seconds(module):
     return float(subprocess.check_output([sys.executable, "-c", code], env=environment))
 
 
-def report_other_work(quick):
+def report_peers(quick):
     plants, steps = (200, 10_000) if quick else (10_000, 100_000)
+    loops = installed("dlqr loop (SciPy)", "dlqr loop (slycot)")
+    wide = 20 if quick else 100
     contests = {
-        f"{plants:,} plants of 4 states": (
-            ["lqr_batch", *(f"dlqr loop ({m})" for m in METHODS)],
-            "batch",
-            plants,
-        ),
-        f"{steps:,} steps at n = 4": (["simulate", "forced_response"], "simulation", steps),
+        f"{plants:,} plants of 4 states, two threads": (["lqr_batch", *loops], "batch", plants, quick, True),
+        f"widely linear, n = {wide}, with poles": (["lqr + poles", *DLQR], "widely linear", wide, quick),
+        f"{steps:,} steps at n = 4": (["simulate", "forced_response"], "simulation", steps, quick, True),
     }
     rows = []
     for work, contest in contests.items():
-        (_, ours), *peers = compete(*contest, quick).items()
+        (_, ours), *peers = compete(*contest).items()
         for name, peer in peers:
             times = figure(ours["seconds"] * 1e3), name, figure(peer["seconds"] / ours["seconds"])
             rows.append([work, *times, f"{peer['gap']:.0e}"])
     table(["work", "our time, ms", "peer", "times faster", "distance"], rows)
+
+
+def report_costs(quick):
+    """Work that has no peer, as a multiple of some simpler work."""
+    jobs, large, proved = ([50], 100, 10) if quick else ([50, 100, 200], 500, 50)
+    contests = {
+        f"lqr, verify and 200 steps, n = {n}": (["whole job", "lqr"], "dense", n, quick) for n in jobs
+    }
+    contests |= {
+        f"refusing an unstabilizable plant, n = {large}": (["refusal", "lqr"], "dense", large, quick),
+        f"a proof, n = {proved}": (installed("proof", "flint product"), "dense", proved, quick, True),
+        "100 steps of the motor's servo": (["Controller.step", "small product"], "motor", 2, quick, True),
+    }
+    rows = []
+    for work, contest in contests.items():
+        if contest[0]:
+            (_, ours), (name, unit) = compete(*contest).items()
+            rows.append(
+                [work, figure(ours["seconds"] * 1e3), name, figure(ours["seconds"] / unit["seconds"])]
+            )
+    every, one = (
+        compete(["whole job"], "dense", 50, quick, alone)["whole job"]["seconds"] for alone in (False, True)
+    )
+    rows.append(
+        [
+            "lqr, verify and 200 steps, n = 50",
+            figure(every * 1e3),
+            "the same on one thread",
+            figure(every / one),
+        ]
+    )
+    table(["work", "our time, ms", "measured against", "times as long"], rows)
+
+
+def report_import(quick):
     rounds = [
         [import_seconds(name) for name in ("antilinear_lqr", "scipy.linalg")]
-        for _ in range(3 if quick else 25)
+        for _ in range(1 if quick else 25)
     ]
     ours, theirs = np.min(rounds, axis=0)
     print(f"\nimport antilinear_lqr takes {ours / theirs:.2f} times as long as import scipy.linalg.")
@@ -137,27 +198,26 @@ def report_other_work(quick):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="small sizes and one round, in under a minute")
+    parser.add_argument(
+        "--quick", action="store_true", help="a check that it runs, with figures that mean little"
+    )
     quick = parser.parse_args().quick
     versions = (f"{name} {importlib.metadata.version(name)}" for name in ("numpy", "scipy", "control"))
     print(f"Python {sys.version.split()[0]}, {', '.join(versions)}, {os.cpu_count()} cores")
+    print(f"Compiled kernel: {al.compiled}")
 
-    # Each family's sizes, and the largest at which the peers that use the QZ algorithm still run.
-    families = {
-        "dense": ([4, 20, 100, 500, 1000, 2000], 500),
-        "one input": ([100, 500], 100),
-        "slow": ([100, 500], 100),
-    }
-    if quick:
-        families = {"dense": ([4, 100], 100), "one input": ([100], 0), "slow": ([100], 0)}
+    families = {"dense": [2, 4, 8, 20, 100, 500, 1000, 2000], "one input": [100, 500], "slow": [100, 500]}
     results = {}
-    for family, (sizes, largest) in families.items():
+    for family, sizes in ({"dense": [4, 100]} if quick else families).items():
         for n in sizes:
-            peers = ["lqr + poles", *PEERS] if n <= largest else ["textbook"]
-            results[family, n] = compete(["lqr", *peers, "product"], family, n, quick)
+            peers = [name for name in ["lqr + poles", *PEERS] if n <= LARGEST.get(name, n)]
+            # Threads only get in the way on small matrices, and would slow slycot thirty times.
+            results[family, n] = compete(["lqr", *peers, "product"], family, n, quick, one_thread=n <= 20)
     report_designs(results)
     report_growth({n: best for (family, n), best in results.items() if family == "dense"})
-    report_other_work(quick)
+    report_peers(quick)
+    report_costs(quick)
+    report_import(quick)
     print("Saved benchmark.png")
 
 

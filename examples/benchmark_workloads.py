@@ -1,4 +1,4 @@
-"""The problems and contenders of benchmark.py, which runs this file once for each measurement.
+"""The problems and contenders of benchmark.py, which runs this file for each measurement.
 
 Every contender is a function that prepares its data, untimed, and returns the call to be timed.
 """
@@ -9,6 +9,10 @@ import time
 import tracemalloc
 
 import numpy as np
+
+import antilinear_lqr as al
+
+TURNS = 50
 
 
 def make_problem(family, n, rng):
@@ -32,26 +36,27 @@ def make_problem(family, n, rng):
 
 
 def real_form(A, B, Q, R):
-    import antilinear_lqr as al
-
+    if isinstance(A, al.Bimatrix):
+        return tuple(map(al.to_real_matrix, (A, B, Q, R)))
     return *(al.to_real_matrix(M, antilinear=True) for M in (A, B)), *map(al.to_real_matrix, (Q, R))
 
 
-def complex_form(S):
-    n = len(S) // 2
-    return S[:n, :n] + 1j * S[n:, :n]
+def unanswered(call, times=1):
+    """For work whose result is not compared with another's."""
+
+    def work():
+        for _ in range(times):
+            call()
+
+    return work
 
 
 def ours(A, B, Q, R):
-    from antilinear_lqr import lqr
-
-    return lambda: lqr(A, B, Q, R).X
+    return lambda: al.lqr(A, B, Q, R).X
 
 
 def ours_with_poles(A, B, Q, R):
-    from antilinear_lqr import lqr
-
-    return lambda: tuple(lqr(A, B, Q, R))[1]
+    return lambda: tuple(al.lqr(A, B, Q, R))[1]
 
 
 def dlqr(method):
@@ -59,25 +64,35 @@ def dlqr(method):
         import control
 
         real = real_form(*problem)
-        return lambda: complex_form(control.dlqr(*real, method=method)[1])
+        return lambda: control.dlqr(*real, method=method)[1]
 
     return prepare
+
+
+def drake(*problem):
+    from pydrake.math import DiscreteAlgebraicRiccatiEquation
+
+    real = real_form(*problem)
+    return lambda: DiscreteAlgebraicRiccatiEquation(*real)
+
+
+def quantecon(*problem):
+    from quantecon import solve_discrete_riccati
+
+    real = real_form(*problem)
+    return lambda: solve_discrete_riccati(*real)
 
 
 def scipy_dare(A, B, Q, R):
     from scipy.linalg import solve_discrete_are
 
-    from antilinear_lqr import transform_cdare
-
-    dare = transform_cdare(A.conj(), B.conj(), Q, R)
+    dare = al.transform_cdare(A.conj(), B.conj(), Q, R)
     return lambda: solve_discrete_are(dare.A, dare.B, dare.H, dare.R)
 
 
 def textbook(A, B, Q, R):
     """Doubling in plain NumPy, with no checks, on a DARE that is already transformed."""
-    from antilinear_lqr import transform_cdare
-
-    dare, n = transform_cdare(A.conj(), B.conj(), Q, R), len(A)
+    dare, n = al.transform_cdare(A.conj(), B.conj(), Q, R), len(A)
 
     def solve():
         A, G, H = dare.A, dare.G, dare.H
@@ -93,13 +108,71 @@ def textbook(A, B, Q, R):
 
 
 def product(A, B, Q, R):
-    return lambda: A @ Q
+    return unanswered(lambda: A @ Q)
+
+
+def whole_job(A, B, Q, R):
+    x0 = np.ones(len(A))
+
+    def work():
+        design = al.lqr(A, B, Q, R)
+        assert design.verify().ok
+        al.simulate(design.plant, x0, 200, gain=design)
+
+    return work
+
+
+def refusal(A, B, Q, R):
+    """The same plant with a mode at 1.5 that no input reaches, in a basis that hides that."""
+    A, B, U = A.copy(), B.copy(), np.linalg.qr(Q)[0]
+    A[0], B[0] = 1.5 * np.eye(1, len(A)), 0
+    A, B = U @ A @ U.T, U @ B
+
+    def refuse():
+        try:
+            al.lqr(A, B, Q, R)
+        except al.NotStabilizableError:
+            return
+        raise AssertionError("lqr did not refuse")
+
+    return refuse
+
+
+def proof(*problem):
+    design = al.lqr(*problem)
+
+    def prove():
+        assert design.prove().ok
+
+    return prove
+
+
+def flint_product(A, B, Q, R):
+    """Of balls that fill the 192 bits at which a proof starts, as most of its own do."""
+    from flint import acb_mat, ctx
+
+    ctx.prec = 192
+    left, right = acb_mat(A.tolist()) / 3, acb_mat(Q.tolist()) / 3
+    return unanswered(lambda: left * right)
+
+
+def motor_steps(servo):
+    controller, state = al.Controller(servo, limit=300), np.array([1 + 2j, 3j])
+    return unanswered(lambda: controller.step(state=state, reference=2j), times=100)
+
+
+def small_products(servo):
+    M, v = np.ones((2, 2), complex), np.ones(2, complex)
+
+    def multiply():
+        for _ in range(100):
+            M @ v
+
+    return multiply
 
 
 def ours_batch(A, B, Q, R):
-    from antilinear_lqr import lqr_batch
-
-    return lambda: lqr_batch(A, B, Q, R).X
+    return lambda: al.lqr_batch(A, B, Q, R, workers=2).X
 
 
 def dlqr_loop(method):
@@ -111,15 +184,11 @@ def dlqr_loop(method):
 
 
 def ours_simulation(plant, x0, inputs):
-    from antilinear_lqr import simulate
-
-    return lambda: simulate(plant, x0, inputs.shape[1] - 1, inputs=inputs).states
+    return lambda: al.simulate(plant, x0, inputs.shape[1] - 1, inputs=inputs).states
 
 
 def forced_response(plant, x0, inputs):
     import control
-
-    import antilinear_lqr as al
 
     arguments = plant.to_statespace(), np.arange(inputs.shape[1]), *map(al.to_real_signal, (inputs, x0))
     return lambda: al.from_real_signal(control.forced_response(*arguments).states)
@@ -131,7 +200,15 @@ CONTENDERS = {
     "SciPy DARE": scipy_dare,
     "dlqr (SciPy)": dlqr("scipy"),
     "dlqr (slycot)": dlqr("slycot"),
+    "Drake": drake,
+    "QuantEcon": quantecon,
     "textbook": textbook,
+    "whole job": whole_job,
+    "refusal": refusal,
+    "proof": proof,
+    "flint product": flint_product,
+    "Controller.step": motor_steps,
+    "small product": small_products,
     "product": product,
     "lqr_batch": ours_batch,
     "dlqr loop (SciPy)": dlqr_loop("scipy"),
@@ -147,31 +224,55 @@ def make_data(family, size):
         problems = [make_problem("dense", 4, rng) for _ in range(size)]
         return [np.array(stack) for stack in zip(*problems, strict=True)]
     if family == "simulation":
-        import antilinear_lqr as al
-
         return al.random_system(4, 2, rng=rng), np.ones(4), al.circular_noise(1, size, size=2, rng=rng)
+    if family == "motor":  # the reluctance motor of motor.py
+        L = al.Bimatrix(23.85e-3, 17.65e-3)
+        plant = al.sample(-L.inv() @ (0.54 + 665j * L), L.inv(), dt=250e-6, delay=1, frame_speed=665)
+        return [al.lqi(plant, Q=[1, 0], R=1e-3, QI=0.1)]
+    if family == "widely linear":
+        A, B, Q, R = (M.real + M.imag for M in make_problem("dense", 2 * size, rng))
+        return [al.Bimatrix.from_real(M) for M in (A, B, (Q + Q.T) / 2, (R + R.T) / 2)]
     return make_problem(family, size, rng)
 
 
-def measure(contender, family, size, budget, answer_file):
-    """The best time of as many calls as fit in ``budget`` seconds, and the peak memory of one."""
-    call = CONTENDERS[contender](*make_data(family, size))
-    time.sleep(0.2)  # lets the threads that prepared the data fall idle
-    # Tracing slows down the loops over small problems, whose memory is of no interest.
-    traced = family not in ("batch", "simulation")
+def first_call(call, traced):
+    """The time and peak memory of one call, and its answer as an array."""
     if traced:
         tracemalloc.start()
     start = time.perf_counter()
     answer = call()
-    times = [time.perf_counter() - start]
-    peak = tracemalloc.get_traced_memory()[1]
+    seconds, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    np.save(answer_file, answer)
-    while sum(times) < budget or (len(times) < 3 and sum(times) < 10 * budget):
-        start = time.perf_counter()
-        call()
-        times.append(time.perf_counter() - start)
-    return {"seconds": min(times), "bytes": peak}
+    return {"seconds": seconds, "bytes": peak}, al.to_real_matrix(answer) if isinstance(
+        answer, al.Bimatrix
+    ) else answer
+
+
+def measure(contenders, family, size, budget, answer_file):
+    """For each contender, its peak memory and its best time in ``budget`` seconds. They take turns."""
+    data = make_data(family, size)
+    calls = {name: CONTENDERS[name](*data) for name in contenders}
+    time.sleep(0.2)  # lets the threads that prepared the data fall idle
+    found, answers = {}, {}
+    for name, call in calls.items():
+        # Tracing slows down the loops over small problems, whose memory is of no interest.
+        found[name], answer = first_call(call, traced=family in ("dense", "one input", "slow"))
+        answers |= {} if answer is None else {name: answer}
+    np.savez(answer_file, **answers)
+    spent = dict.fromkeys(calls, 0.0)
+    for turn in range(1, TURNS + 1):
+        for name, call in calls.items():
+            # A slow call still gets three tries, unless it takes many times the budget.
+            share = min(2.5 * found[name]["seconds"], 10 * budget - found[name]["seconds"])
+            while spent[name] < max(budget, share) * turn / TURNS and share > 0:
+                start = time.perf_counter()
+                call()
+                seconds = time.perf_counter() - start
+                spent[name], found[name]["seconds"] = (
+                    spent[name] + seconds,
+                    min(seconds, found[name]["seconds"]),
+                )
+    return found
 
 
 if __name__ == "__main__":

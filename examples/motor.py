@@ -33,8 +33,9 @@ MAGNET = Motor(3, 3.6, 36e-3, 51e-3, 0.545, 2 * np.pi * 75)
 def plant_of(motor, speed, salient=True):
     """L(di/dt) = u - Rs i - j speed L(i), in rotor coordinates; the state is [i, waiting u]."""
     L = al.Bimatrix((motor.Ld + motor.Lq) / 2, (motor.Ld - motor.Lq) / 2 if salient else 0)
-    A = -L.inv() @ (motor.Rs + 1j * speed * L)
-    return al.sample(A, L.inv(), dt=DT, delay=1, frame_speed=speed, states="i", inputs="u")
+    B = L.inv()
+    A = -B @ (motor.Rs + 1j * speed * L)
+    return al.sample(A, B, dt=DT, delay=1, frame_speed=speed, states="i", inputs="u")
 
 
 def servo_of(motor, speed, salient=True):

@@ -116,7 +116,7 @@ class Bimatrix:
     def _is_linear(self) -> Array:
         """For each member of a stack."""
         first, second = self._pair
-        return np.all(second == (1j * first if self._by_images else 0), axis=(-2, -1))
+        return (second == (1j * first if self._by_images else 0)).all(axis=(-2, -1))
 
     def _map(self, entrywise: Callable[[Array], Array]) -> Bimatrix:
         """Rearrange the entries, or multiply them from the left by a number."""
@@ -281,10 +281,9 @@ def bimatrix_result(M: Array, *given: Matrix) -> Bimatrix:
     """The paired ``M``, a result of the ``given`` maps. Where those are all linear, it is made exactly so."""
     linear = np.array(True)
     for source in given:
-        linear = linear & source._is_linear if isinstance(source, Bimatrix) else linear
-    return Bimatrix._of_paired(
-        np.where(linear[..., None, None], paired(parts(M)[0]), M) if linear.any() else M
-    )
+        if isinstance(source, Bimatrix) and not np.count_nonzero(linear := linear & source._is_linear):
+            return Bimatrix._of_paired(M)
+    return Bimatrix._of_paired(np.where(linear[..., None, None], paired(parts(M)[0]), M))
 
 
 def working(M: Matrix) -> Any:
