@@ -1,8 +1,8 @@
 """Time antilinear_lqr against its peers, and print the ratios as Markdown tables.
 
 On more than one thread each contender runs in a process of its own, because the BLAS thread pools of NumPy,
-SciPy and slycot disturb one another. slycot, Drake, QuantEcon and python-flint take part if they are installed.
-The full run takes about half an hour on two cores.
+SciPy and slycot disturb one another. slycot, Drake, QuantEcon and python-flint take part if they are
+installed. The full run takes about half an hour on two cores.
 """
 
 import argparse

@@ -15,7 +15,7 @@ from .._errors import (
     NoSolutionError,
     NotStabilizableError,
 )
-from .._numerics.linalg import EPS, Array, cholesky, is_semidefinite, norm, power_of_two
+from .._numerics.linalg import EPS, Array, cholesky, is_semidefinite, mul, norm, power_of_two
 from .._numerics.modes import MARGINAL, ON_CIRCLE, spectral_radius
 from .._numerics.precise import Wide
 from .._numerics.reach import Hidden, uncontrollable_mode
@@ -29,6 +29,9 @@ _VANISHING = 1e-6
 _ZERO, _ZERO_SLICES = EPS**3, 8
 # A message names at most this many states.
 _NAMED = 8
+# An update suggests a hidden mode if it has grown this much, and the inputs reach it this much less than
+# they do a random direction.
+_DOUBLED, _OUT_OF_REACH = 1.99, 1e-3
 
 
 class Wording(NamedTuple):
@@ -60,6 +63,15 @@ class Unreachable(Exception):
 
     def __init__(self, mode: Hidden) -> None:
         self.mode = mode
+
+
+def suggests_hidden_mode(eq: Equation, update: Array, last_norm: float) -> bool:
+    """The cost of an unstable one at least doubles with the horizon, in a direction that no input reaches."""
+    size = norm(update)
+    if not size >= _DOUBLED * last_norm:
+        return False
+    reach = norm(mul(update, eq.B.conj().astype(update.dtype)))
+    return reach * len(update) ** 0.5 <= _OUT_OF_REACH * size * norm(eq.B)
 
 
 def require_stabilizable(eq: Equation) -> None:

@@ -15,11 +15,12 @@ import numpy as np
 import scipy.linalg
 
 from .._errors import Breakdown
-from .._numerics.linalg import EPS, Array, hermitian_part, is_semidefinite, mul, norm, ratio, to_single
+from .._numerics.linalg import EPS, Array, hermitian_part, is_semidefinite, norm, ratio, to_single
 from .._numerics.precise import Wide
 from .._numerics.series import MAX_DOUBLINGS
-from .diagnose import require_stabilizable
+from .diagnose import require_stabilizable, suggests_hidden_mode
 from .equation import Equation, cost_to_go, shift
+from .estimate import LARGE
 from .flow import advance, compose, power, transform
 from .monitor import Monitor
 from .options import Options
@@ -28,18 +29,16 @@ from .transformed import transformed_dare
 
 # Single precision is given up on a loop that needs over 2**16 steps to decay, or that swells this much.
 _SINGLE_DOUBLINGS, SINGLE_GROWTH = 16, 5
-# It has its five digits when a change is at its rounding level, or is small while the loop already
-# contracts, since the error is then about the square of the change.
-_SINGLE_ROUNDING, _SINGLE_CHANGE, _SINGLE_LOOP = 1e-7, 1e-2, 3
+# It has its five digits when a change is at its rounding level, or is small while the loop contracts.
+_SINGLE_ROUNDING, _SINGLE_CHANGE = 1e-7, 1e-2
+# A loop of this norm has shrunk all but a few directions.
+_CONTRACTED = 3
 # A start counts as lying above the solution if Ric(Y) <= Y holds to this share of Y: a few digits of
 # rounding.
 _ABOVE = 1e-12
 # The plain iteration has met rounding when its change is below this, and has stopped shrinking for
 # 20 steps plus a quarter of those it took to get there.
 _STALLED = 1e-8
-# An update points to a hidden mode if it has grown this much, and the inputs reach it this much less than
-# they do a random direction.
-_DOUBLED, _OUT_OF_REACH = 1.99, 1e-3
 
 
 class Iterate(NamedTuple):
@@ -63,30 +62,9 @@ class Start(NamedTuple):
     single: bool = False
     """Whether to iterate in single precision, which is twice as fast, and to only a few digits."""
     rough: bool = False
-    """Whether to stop as soon as rounding is likely to be most of the error."""
+    """Whether to stop once the error is below rounding, which goes with the square of the loop's swell."""
     stabilizing: bool = False
     """Whether ``Y`` is the cost of a gain that is known to stabilize."""
-
-
-class _Watch:
-    """Calls for the test of stabilizability as soon as the iterates point to a hidden mode.
-
-    The cost of an unstable one at least doubles with the horizon, in a direction that no input reaches.
-    """
-
-    def __init__(self, eq: Equation) -> None:
-        self._eq, self._last, self._tested = eq, math.inf, False
-
-    def see(self, update: Array) -> None:
-        last, self._last, B = self._last, norm(update), self._eq.B
-        if self._tested or not self._last >= _DOUBLED * last:
-            return
-        reach = ratio(norm(mul(update, B.conj().astype(update.dtype))), self._last * norm(B)) * math.sqrt(
-            len(B)
-        )
-        if reach < _OUT_OF_REACH:
-            self._tested = True
-            require_stabilizable(self._eq)
 
 
 def iterate(eq: Equation, start: Start, options: Options, monitor: Monitor | None = None) -> Array:
@@ -94,29 +72,32 @@ def iterate(eq: Equation, start: Start, options: Options, monitor: Monitor | Non
 
     That need not be the solution: the refinement stage is the judge.
     """
-    X, dtype, watch = start.Y, eq.A.dtype, _Watch(eq) if start.rough else None
+    X, monitor, last = start.Y, monitor or Monitor(eq, options), math.inf
     if start.single:
-        X, eq = to_single(X), Equation(*(to_single(M) for M in eq if M is not None))
+        X = to_single(X)
     with contextlib.suppress(Breakdown):
-        moved = shift(eq, X)
+        moved = shift(Equation(*(to_single(M) for M in eq if M is not None)) if start.single else eq, X)
         if options.method == "schur":
             return X + _schur(moved)
         # From Ric(Y) <= Y the iterates must fall. One that rises has been overtaken by rounding, as
         # happens near a double root, or has passed through a pole because there is no solution.
         falling = start.upper is not None and is_semidefinite(-moved.H, _ABOVE * norm(X))
         steps = _fpi(eq, X) if options.method == "fpi" else _afpi(moved, X, options.order, start)
-        del moved, eq
+        del moved
         for count, step in enumerate(steps):
             if step.change == math.inf or (falling and count and step.update.trace().real > 0):
                 break
-            if monitor and monitor.exhausted:
+            if monitor.exhausted:
                 raise OutOfIterations(X)
             X = step.X
-            if watch:
-                watch.see(step.update)
-            if (monitor and monitor.record(X, step.change)) or step.converged:
+            if monitor.record(X, step.change) or step.converged:
                 break
-    return X.astype(dtype, copy=False)
+            # A large plant cannot afford to try every start before it is refused.
+            if len(X) >= LARGE and not monitor.stabilizable and suggests_hidden_mode(eq, step.update, last):
+                require_stabilizable(eq)
+                monitor.stabilizable = True
+            last = norm(step.update)
+    return X.astype(eq.A.dtype, copy=False)
 
 
 def _afpi(moved: Equation, Y: Array, order: int, start: Start) -> Iterator[Iterate]:
@@ -135,14 +116,12 @@ def _afpi(moved: Equation, Y: Array, order: int, start: Start) -> Iterator[Itera
         swell = max(swell, step.loop_norm / math.sqrt(len(X)))
         if single and swell > SINGLE_GROWTH:
             return
+        # Once the loop contracts, the error is about the square of the last change.
+        contracts, shrink = step.loop_norm <= _CONTRACTED, min(1.0, step.loop_norm) ** 2
         if single:
-            converged = last <= _SINGLE_ROUNDING or (
-                last <= _SINGLE_CHANGE and step.loop_norm <= _SINGLE_LOOP
-            )
+            converged = last <= _SINGLE_ROUNDING or (contracts and last <= _SINGLE_CHANGE)
         else:
-            shrink = min(1.0, step.loop_norm) ** 2
-            # Rounding goes with the square of the swell.
-            rounded = start.rough and step.loop_norm <= _SINGLE_LOOP and last * last <= EPS * swell * swell
+            rounded = start.rough and contracts and last <= math.sqrt(EPS) * swell
             goal = last * shrink if rounded else EPS
             converged = (
                 last * shrink <= goal and _faint_change(step.update, X, Y) * shrink <= goal * SPREAD**2

@@ -1,7 +1,7 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, infer_types=True
 """AFPI and the quick error estimate for small equations, compiled, and free of the GIL.
 
-Each function mirrors the one of its name in equation.py, flow.py, iterate.py or _numerics/series.py.
+The steps are those of equation.py, flow.py and estimate.py, with a dense G and in the same notation.
 Nothing here raises for an equation that goes wrong: its error estimate is then infinite or NaN.
 """
 
@@ -116,7 +116,8 @@ cdef Matrix rescaled(Matrix M, double* rows, int row_power, double* columns, int
     C = like(M)
     for i in range(M.rows):
         for j in range(M.columns):
-            factor = (rows[i] if row_power > 0 else 1 / rows[i]) * (columns[j] if column_power > 0 else 1 / columns[j])
+            factor = rows[i] if row_power > 0 else 1 / rows[i]
+            factor *= columns[j] if column_power > 0 else 1 / columns[j]
             for k in range(M.pool.width):
                 entry(C, i, j)[k] = entry(M, i, j)[k] * factor
     return C
@@ -141,7 +142,8 @@ cdef void solve_one(Equation eq, Matrix X_out, Matrix F_out, Record* record) noe
         pool.free = mark
         point = evaluate(eq, X)
     correction, amplification = sum_series(point.T, point.residual)
-    record.X, record.B, record.T, record.F, record.R = norm(X), norm(eq.B), norm(point.T), norm(point.F), norm(eq.R)
+    record.X, record.B, record.R = norm(X), norm(eq.B), norm(eq.R)
+    record.T, record.F = norm(point.T), norm(point.F)
     record.inverse = norm(solve(point.R, identity(pool, point.R.rows), True))
     record.error = norm(correction) / record.X
     assign(F_out, point.F)
@@ -190,7 +192,9 @@ def solve_stack(A, B, H, R, S, X, F, records):
             PyBuffer_Release(&views[i])
 
 
-cdef int solve_members(Py_buffer* records, Py_buffer* X, Py_buffer* F, Py_buffer* given, bint cross) except -1 nogil:
+cdef int solve_members(
+    Py_buffer* records, Py_buffer* X, Py_buffer* F, Py_buffer* given, bint cross
+) except -1 nogil:
     cdef int m = F.shape[F.ndim - 2], n = F.shape[F.ndim - 1], width = X.itemsize // sizeof(double)
     cdef Py_ssize_t member, size = POOL_SIZE * max(n, m) * max(n, m) * width
     cdef double* memory = <double*> malloc(size * sizeof(double))

@@ -18,6 +18,7 @@ class Monitor:
     def __init__(self, eq: Equation, options: Options) -> None:
         self._eq, self._options = eq, options
         self.scaling = Scaling()
+        self.stabilizable = False  # whether the plant has passed that test
         self._maxiter = options.maxiter or (_FPI_MAXITER if options.method == "fpi" else None)
         self._changes: list[float] = []
         self._residuals: list[float] = []

@@ -179,7 +179,9 @@ cdef inline Matrix hermitian_product(Matrix A, Matrix B) noexcept nogil:
     return hermitian_part(hmul(A, B))
 
 
-cdef inline void add_row(double* row, double* other, double re, double im, int count, int width) noexcept nogil:
+cdef inline void add_row(
+    double* row, double* other, double re, double im, int count, int width
+) noexcept nogil:
     """Add re + j im times the other row."""
     cdef double x, y
     cdef Py_ssize_t k
@@ -201,7 +203,7 @@ cdef inline double size_of(Matrix M, int i, int j) noexcept nogil:
 
 
 cdef Matrix solve(Matrix M, Matrix B, bint definite) noexcept nogil:
-    """M^-1 B by Gaussian elimination. It is NaN if M is singular, or is to be positive definite and is not."""
+    """M^-1 B by Gaussian elimination. NaN if M is singular, or is to be positive definite and is not."""
     cdef int n = M.rows, count = B.columns, width = M.pool.width, top
     cdef Matrix X = like(B), rows = empty(M.pool, n, n + count)
     cdef double re, im, square
@@ -215,18 +217,21 @@ cdef Matrix solve(Matrix M, Matrix B, bint definite) noexcept nogil:
             top = i if size_of(rows, i, k) > size_of(rows, top, k) else top
         re, im = entry(rows, top, k)[0], imag(rows, top, k)
         square = NAN if definite and not re > 0 else re * re + im * im
-        divide_row(entry(rows, top, k), entry(rows, k, k), re / square, -im / square, n + count - k, width)
+        move_row(entry(rows, top, k), entry(rows, k, k), re / square, -im / square, n + count - k, width)
         for i in range(k + 1, n):
             re, im = -entry(rows, i, k)[0], -imag(rows, i, k)
             add_row(entry(rows, i, k + 1), entry(rows, k, k + 1), re, im, n + count - k - 1, width)
     for k in range(n - 1, -1, -1):
         for i in range(k):
-            add_row(entry(rows, i, n), entry(rows, k, n), -entry(rows, i, k)[0], -imag(rows, i, k), count, width)
+            re, im = -entry(rows, i, k)[0], -imag(rows, i, k)
+            add_row(entry(rows, i, n), entry(rows, k, n), re, im, count, width)
         memcpy(entry(X, k, 0), entry(rows, k, n), count * width * sizeof(double))
     return X
 
 
-cdef inline void divide_row(double* row, double* place, double re, double im, int count, int width) noexcept nogil:
+cdef inline void move_row(
+    double* row, double* place, double re, double im, int count, int width
+) noexcept nogil:
     """Swap the row with that in ``place``, and multiply it there by re + j im."""
     cdef double x, y
     cdef Py_ssize_t k

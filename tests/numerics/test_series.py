@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+import scipy.linalg
+from support import anti, error, gaussian, hermitian, lin, radius
+
+from antilinear_lqr._errors import Breakdown
+from antilinear_lqr._numerics.linalg import hermitian_product, to_single
+from antilinear_lqr._numerics.series import Series
+
+
+def loop_and_weight(rng, n, size):
+    T = gaussian(rng, n, n)
+    return np.asfortranarray(T * size / radius(T)), hermitian(gaussian(rng, n, n))
+
+
+def real_sum(T, W):
+    # T' ~X T is the cost X, one step back through x+ = ~T ~x.
+    return scipy.linalg.solve_discrete_lyapunov(anti(T.conj()).T, lin(W))
+
+
+@pytest.mark.parametrize("n", [5, 70])
+@pytest.mark.parametrize("size", [0.01, 0.9, 0.999])
+def test_one_set_of_powers_gives_sums_and_estimates(rng, n, size):
+    T, W = loop_and_weight(rng, n, size)
+    exact, series = real_sum(T, W), Series(T, 2**17)
+    assert error(lin(series.sum(W, lambda total: 1e-12 * total)), exact) < 1e-10
+    for loop in (series, Series(to_single(T), 2**17)):
+        found = loop.estimate(1e-60 * W)
+        assert 0.4 < 1e60 * found.size * 2**0.5 / np.linalg.norm(exact) < 2.5
+        assert size**found.horizon <= 0.1
+
+
+@pytest.mark.parametrize("size", [1 - 1e-7, 1, 1.001])
+def test_a_loop_that_does_not_decay_in_time_gets_no_estimate(rng, size):
+    T, W = loop_and_weight(rng, 70, size)
+    with pytest.raises(Breakdown):
+        Series(T, 2**17).estimate(W)
+
+
+@pytest.mark.parametrize("n", [191, 192, 201])
+def test_a_hermitian_product_by_panels(rng, n):
+    A, W = gaussian(rng, 7, n), hermitian(gaussian(rng, 7, 7))
+    product = hermitian_product(np.asfortranarray(A), np.asfortranarray(W @ A))
+    assert error(product, A.conj().T @ W @ A) < 1e-14
+    assert np.array_equal(product, product.conj().T)

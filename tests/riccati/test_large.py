@@ -1,0 +1,65 @@
+"""The shortcuts that only plants of 64 states or more take."""
+
+from unittest import mock
+
+import numpy as np
+import pytest
+from support import cross_problem, dlqr, error, lin, problem, rotated
+
+import antilinear_lqr as al
+from antilinear_lqr._riccati import iterate, refine
+
+
+@pytest.fixture
+def steps(monkeypatch):
+    """Holds a call for each iteration of AFPI."""
+    spy = mock.Mock(wraps=iterate.advance)
+    monkeypatch.setattr(iterate, "advance", spy)
+    return spy
+
+
+@pytest.fixture
+def no_newton(monkeypatch):
+    monkeypatch.setattr(refine, "_newton", lambda *arguments: pytest.fail("the shortcut was not enough"))
+
+
+@pytest.mark.usefixtures("no_newton")
+@pytest.mark.parametrize("dt", [1, 0.01])
+def test_single_precision_is_corrected_to_double(rng, steps, dt):
+    A, B, *weights = cross_problem(rng, 70, 12)
+    given = np.eye(70) + dt * (A - np.eye(70)), dt * B, *weights
+    design, (K, X, _) = al.lqr(*given), dlqr(*given)
+    assert {call.args[0].A.dtype for call in steps.call_args_list} == {np.dtype("complex64")}
+    assert error(lin(design.X), X) < 1e-11
+    assert error(lin(design.K), K) < 1e-10
+
+
+@pytest.mark.usefixtures("no_newton")
+def test_an_ill_conditioned_plant_skips_single_precision_and_gets_its_digits_back(rng, steps):
+    given = problem(rng, 64, 1, size=1.3)
+    design = al.lqr(*given)
+    assert {call.args[0].A.dtype for call in steps.call_args_list} == {np.dtype("complex128")}
+    proof = design.prove()
+    assert proof.gap < 1e-14
+    assert error(al.lqr(*given, refine=False).X, proof.lower) > 1e-12
+    assert error(design.X, proof.lower) < min(1e-13, 100 * design.error_estimate)
+
+
+def with_hidden_mode(rng, pole, weight=1):
+    A, B, _, R = problem(rng, 64, 16)
+    A[0], A[:, 0], B[0] = 0, 0, 0
+    A[0, 0] = pole
+    return *rotated(rng, A, B, np.diag([weight] + [1] * 63)), R
+
+
+@pytest.mark.parametrize(("pole", "weight"), [(1, 1), (1.001, 1), (1.5, 1), (30, 1), (1.5, 0)])
+def test_a_hidden_mode_is_refused_after_few_iterations(rng, steps, pole, weight):
+    with pytest.raises(al.NotStabilizableError) as caught:
+        al.lqr(*with_hidden_mode(rng, pole, weight))
+    assert abs(caught.value.mode) == pytest.approx(pole)
+    assert steps.call_count <= (10 if weight else 20)
+
+
+def test_a_hidden_mode_that_is_stable_but_slow_is_solved(rng):
+    X = al.lqr(*with_hidden_mode(rng, 0.99999)).X
+    assert np.linalg.eigvalsh(X)[-1] == pytest.approx(1 / (1 - 0.99999**2), rel=1e-9)
