@@ -173,10 +173,9 @@ def full_weight(name: str, array: Array, size: int) -> Array:
 def symmetrized(name: str, W: Array, precision: float) -> Array:
     """``W``, which must be Hermitian to rounding, made exactly so in place."""
     skew = W.T.conj() - W
-    gap = norm(skew)
-    if gap == 0:
+    if not np.count_nonzero(skew):
         return W
-    if gap > 4 * EPS * norm(W):
+    if norm(skew) > 4 * EPS * norm(W):
         _require_hermitian(name, W, skew, precision)
     W *= 0.5
     W += adjoint(W)

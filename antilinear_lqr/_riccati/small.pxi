@@ -31,8 +31,10 @@ ctypedef void (*Gemm)(
 
 
 cdef Gemm find_gemm(name) except? NULL:
-    """SciPy's, found at run time so that the build needs no SciPy. NULL if its integers are not C's int."""
-    capsule = cython_blas.__pyx_capi__[name]
+    """SciPy's, found at run time so that the build needs no SciPy. NULL unless it takes C's int for sizes."""
+    capsule = getattr(cython_blas, "__pyx_capi__", {}).get(name)
+    if capsule is None:
+        return NULL
     cdef const char* signature = PyCapsule_GetName(capsule)
     return <Gemm> PyCapsule_GetPointer(capsule, signature) if signature.count(b" int *") == 6 else NULL
 

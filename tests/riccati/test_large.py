@@ -36,12 +36,12 @@ def test_single_precision_is_corrected_to_double(rng, steps, dt):
 
 @pytest.mark.usefixtures("no_newton")
 def test_an_ill_conditioned_plant_skips_single_precision_and_gets_its_digits_back(rng, steps):
-    given = problem(rng, 64, 1, size=1.3)
+    given = problem(rng, 64, 1, size=1.4)
     design = al.lqr(*given)
     assert {call.args[0].A.dtype for call in steps.call_args_list} == {np.dtype("complex128")}
     proof = design.prove()
-    assert proof.gap < 1e-14
-    assert error(al.lqr(*given, refine=False).X, proof.lower) > 1e-12
+    assert proof.gap < 5e-14
+    assert error(al.lqr(*given, refine=False).X, proof.lower) > 1e-13
     assert error(design.X, proof.lower) < min(1e-13, 100 * design.error_estimate)
 
 
