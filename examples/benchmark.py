@@ -37,19 +37,28 @@ def installed(*names):
 
 DLQR = installed("dlqr (SciPy)", "dlqr (slycot)")
 PEERS = ["SciPy DARE", *DLQR, *installed("Drake", "QuantEcon"), "textbook"]
-# The most states at which a peer still finishes in a minute or so.
-LARGEST = dict.fromkeys(["SciPy DARE", *DLQR, "lqr + poles"], 500) | {"Drake": 100, "QuantEcon": 1000}
 
 
-def run(contenders, family, size, budget, one_thread):
+def largest(peer, family):
+    """The most states at which a peer runs. Those that use the QZ algorithm take a minute at 500."""
+    by_qz = 500 if family == "dense" else 100
+    return {"Drake": 100, "QuantEcon": 1000, "textbook": 2000}.get(peer, by_qz)
+
+
+def run(contenders, family, size, seconds, one_thread):
     """One process. For each contender: seconds, bytes and any answer."""
     threads = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"], "1") if one_thread else {}
     with tempfile.TemporaryDirectory() as folder:
         file = os.path.join(folder, "answers.npz")
-        command = [sys.executable, WORKLOADS, json.dumps([contenders, family, size, budget, file])]
+        command = [sys.executable, WORKLOADS, json.dumps([contenders, family, size, seconds, file])]
         found = json.loads(subprocess.check_output(command, env=os.environ | threads))
         with np.load(file) as answers:
             return {name: result | {"answer": answers.get(name)} for name, result in found.items()}
+
+
+def budget(quick):
+    """The seconds that a contender gets in one round."""
+    return 0.05 if quick else 0.7
 
 
 def distance(answer, reference):
@@ -68,7 +77,7 @@ def compete(contenders, family, size, quick, one_thread=False):
     for _ in range(1 if quick else 5):
         due = [name for name in contenders if name not in best or best[name]["seconds"] < 5]
         for group in [due] if due and (one_thread or quick) else [[name] for name in due]:
-            for name, result in run(group, family, size, 0.05 if quick else 0.7, one_thread).items():
+            for name, result in run(group, family, size, budget(quick), one_thread).items():
                 best[name] = min(result, best.get(name, result), key=lambda found: found["seconds"])
     reference = best[contenders[0]]["answer"]
     for result in best.values():
@@ -173,9 +182,14 @@ def report_costs(quick):
             rows.append(
                 [work, figure(ours["seconds"] * 1e3), name, figure(ours["seconds"] / unit["seconds"])]
             )
-    every, one = (
-        compete(["whole job"], "dense", 50, quick, alone)["whole job"]["seconds"] for alone in (False, True)
-    )
+    rounds = [
+        [
+            run(["whole job"], "dense", 50, budget(quick), alone)["whole job"]["seconds"]
+            for alone in (False, True)
+        ]
+        for _ in range(1 if quick else 10)
+    ]
+    every, one = np.min(rounds, axis=0)
     rows.append(
         [
             "lqr, verify and 200 steps, n = 50",
@@ -210,7 +224,7 @@ def main():
     results = {}
     for family, sizes in ({"dense": [4, 100]} if quick else families).items():
         for n in sizes:
-            peers = [name for name in ["lqr + poles", *PEERS] if n <= LARGEST.get(name, n)]
+            peers = [name for name in ["lqr + poles", *PEERS] if n <= largest(name, family)]
             # Threads only get in the way on small matrices, and would slow slycot thirty times.
             results[family, n] = compete(["lqr", *peers, "product"], family, n, quick, one_thread=n <= 20)
     report_designs(results)

@@ -21,7 +21,8 @@ _MAX_GROWTH = 1e3
 DECAYED = 0.1
 # A loop contracts when it shrinks the average state to this share.
 _CONTRACTING = 0.5
-# From _PROBED_FROM states on, that many random vectors estimate a norm more cheaply than products do.
+# From _PROBED_FROM states on, random vectors estimate a norm more cheaply than products do. It takes
+# that many real ones, or half as many complex ones.
 _PROBES, _PROBED_FROM = 4, 64
 
 
@@ -92,10 +93,11 @@ class Series:
         n, (X, unit) = len(W), self._scaled(W)
         levels = list(itertools.takewhile(lambda level: level.size > DECAYED, self._levels()))
         # The factors commute, and the last few cost less on random vectors than on matrices.
-        split = max(0, len(levels) - (n // _PROBES).bit_length() + 1) if n >= _PROBED_FROM else len(levels)
+        probes = _PROBES // 2 if np.iscomplexobj(X) else _PROBES
+        split = max(0, len(levels) - (n // probes).bit_length() + 1) if n >= _PROBED_FROM else len(levels)
         for level in levels[:split]:
             X += level.term(X)
-        size = _probe(X, levels[split:]) if levels[split:] else norm(X)
+        size = _probe(X, levels[split:], probes) if levels[split:] else norm(X)
         energy = sum(level.steps * level.size**2 for level in levels)
         return Estimate(size * unit, self._known[len(levels)].steps, 1 + energy / n)
 
@@ -105,10 +107,10 @@ class Series:
         return (W / unit).astype(self.T.dtype, copy=False), unit
 
 
-def _probe(X: Array, levels: list[_Level]) -> float:
+def _probe(X: Array, levels: list[_Level], probes: int) -> float:
     """The norm of what the levels make of ``X``, from its product with a few random vectors."""
     n = len(X)
-    draws = np.random.default_rng(0).standard_normal((2, _PROBES, n))
+    draws = np.random.default_rng(0).standard_normal((2, probes, n))
     V = (draws[0] + 1j * draws[1] if np.iscomplexobj(X) else draws[0]).T.astype(X.dtype)
     V *= math.sqrt(n) / norm(V)  # so that norm(M V) estimates norm(M)
     for level in reversed(levels):

@@ -26,6 +26,8 @@ _TRUSTED_CURVATURE = 1e-3
 TRUSTED_HORIZON = 2**17
 # From this size on, single precision saves more time than it costs.
 LARGE = 64
+# The mean amplification can miss one slow mode among many states, so it counts as this much of the horizon.
+_ONE_MODE = 0.01
 # The powers of one loop stand for those of another that is this near, over its horizon.
 _NEAR = 0.1
 
@@ -71,7 +73,8 @@ def quick_outcome(
         # One digit is enough, so single precision is.
         found = Series(to_single(T) if n >= LARGE else T, TRUSTED_HORIZON).estimate(residual)
     # The second term is what rounding hides: a residual can come out as zero by luck.
-    error = ratio(found.size, size) + EPS * max(rounded * found.amplification, 0.5)
+    hidden = rounded * max(found.amplification, _ONE_MODE * found.horizon)
+    error = ratio(found.size, size) + EPS * max(hidden, 0.5)
     norms = size, norm(cholesky_solve(factor, identity(m, F))), norm(eq.B), norm(T), norm(F), norm(eq.R)
     return Outcome(X, F, T, error, found.horizon) if is_trusted(error, n, *norms) else None
 

@@ -31,6 +31,8 @@ from .transformed import transformed_dare
 _SINGLE_DOUBLINGS, SINGLE_GROWTH = 16, 5
 # It has its five digits when a change is at its rounding level, or is small while the loop contracts.
 _SINGLE_ROUNDING, _SINGLE_CHANGE = 1e-7, 1e-2
+# From a change this small, one more pass of the same map gets there too, at half the cost of a doubling.
+_SINGLE_NEARLY = 2e-2
 # A loop of this norm has shrunk all but a few directions.
 _CONTRACTED = 3
 # A start counts as lying above the solution if Ric(Y) <= Y holds to this share of Y: a few digits of
@@ -127,6 +129,9 @@ def _afpi(moved: Equation, Y: Array, order: int, start: Start) -> Iterator[Itera
                 last * shrink <= goal and _faint_change(step.update, X, Y) * shrink <= goal * SPREAD**2
             )
         yield Iterate(X, update, change, converged)
+        if single and contracts and last <= _SINGLE_NEARLY:
+            update = outer.H + advance(outer, outer._replace(H=H)).update - H
+            yield Iterate(X + update, update, ratio(norm(update), size), True)
         flow = step.finish(H)
         del step, outer, update
 

@@ -24,7 +24,7 @@ def no_newton(monkeypatch):
 
 
 @pytest.mark.usefixtures("no_newton")
-@pytest.mark.parametrize("dt", [1, 0.01])
+@pytest.mark.parametrize("dt", [1, 0.032, 0.01])
 def test_single_precision_is_corrected_to_double(rng, steps, dt):
     A, B, *weights = cross_problem(rng, 70, 12)
     given = np.eye(70) + dt * (A - np.eye(70)), dt * B, *weights
