@@ -14,9 +14,9 @@ from .._models.plant import Plant, as_plant
 from .._numerics.linalg import Array, mul, under_feedback
 from .._simulation.controller import Feedback
 from .._simulation.export import export, law_arrays
-from .._simulation.law import Law, Terms
+from .._simulation.law import Law, Terms, predictor
 from .._simulation.loops import closed_loop
-from .estimator import Estimator, lqe, predictor
+from .estimator import Estimator, lqe
 from .regulator import Design, lqr
 
 Form = Literal["predictor", "filter"]
@@ -101,7 +101,9 @@ class Compensator(Feedback):
             command = {"memory": under_feedback(-K, on_y, C), "output": on_y}
             if D.any():
                 command["applied"] = -mul(on_y, D)
-        return Law(self.plant, command, K, predictor(self.plant, self.estimator), labels, estimates=True)
+        return Law(
+            self.plant, command, K, predictor(self.plant, real_map(self.estimator.L)), labels, estimates=True
+        )
 
 
 def lqg(

@@ -11,7 +11,7 @@ import numpy as np
 from .._arguments import require_semidefinite
 from .._equations.derived import own_copy
 from .._errors import Breakdown, NoSolutionError, NotDetectableError, issue
-from .._models.bimatrix import Bimatrix, Matrix, MatrixLike, real_map, working
+from .._models.bimatrix import Bimatrix, Matrix, MatrixLike, working
 from .._models.plant import Plant, as_plant
 from .._models.real_form import plain_arrays
 from .._numerics.division import Divisor
@@ -21,7 +21,6 @@ from .._riccati.diagnose import Wording
 from .._riccati.equation import Equation
 from .._riccati.pipeline import solve
 from .._riccati.scaling import balance
-from .._simulation.law import Terms
 
 _WORDING = Wording(
     hidden_mode="The plant is not detectable: no output shows its mode at z = {mode:.6g} (|z| = {size:.6g}), "
@@ -174,9 +173,3 @@ def _filter_gain(eq: Equation, P: Array) -> Array:
         except Breakdown:
             raise NoSolutionError(_WORDING.no_solution) from None
         return scaling.gain_to_user(gain).T
-
-
-def predictor(plant: Plant, estimator: Estimator) -> Terms:
-    """The next estimate, as terms of a feedback law whose memory is this one."""
-    (A, B, C, D), L = plant._paired, real_map(estimator.L)
-    return {"memory": under_feedback(A, L, C), "applied": under_feedback(B, L, D), "output": L}

@@ -22,9 +22,9 @@ from .._models.widely_linear import WidelyLinearSystem
 from .._numerics.linalg import Array, power_of_two
 from .._simulation.controller import Feedback
 from .._simulation.export import export, law_arrays
-from .._simulation.law import Law, Terms
+from .._simulation.law import Law, Terms, predictor
 from .._simulation.loops import closed_loop
-from .estimator import Estimator, predictor
+from .estimator import Estimator
 from .regulator import Design, lqr
 
 
@@ -111,7 +111,7 @@ class Servo(Feedback):
         integrate: Terms = {"memory": eye, "output": eye, "reference": -eye, "excess": setback}
         if self.estimator is None:
             return Law(plant, {"state": -on_x, "memory": -on_z}, None, integrate, labels)
-        estimate = predictor(plant, self.estimator)
+        estimate = predictor(plant, real_map(self.estimator.L))
         update: Terms = {"memory": scipy.linalg.block_diag(estimate.pop("memory"), integrate.pop("memory"))}
         for terms, rows in ((estimate, (0, len(eye))), (integrate, (on_x.shape[1], 0))):
             for port, M in terms.items():

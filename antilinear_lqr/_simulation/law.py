@@ -10,7 +10,7 @@ import numpy as np
 
 from .._models.plant import Plant
 from .._models.steady_state import SetPoints
-from .._numerics.linalg import Array, norm
+from .._numerics.linalg import Array, norm, under_feedback
 from .._numerics.real_form import from_pairs
 
 Port = Literal["memory", "state", "output", "reference", "applied", "excess"]
@@ -93,6 +93,12 @@ class Law:
     @cached_property
     def set_points(self) -> SetPoints:
         return SetPoints(*self.plant._paired)
+
+
+def predictor(plant: Plant, L: Array) -> Terms:
+    """The next estimate, as terms of a feedback law whose memory is this one."""
+    A, B, C, D = plant._paired
+    return {"memory": under_feedback(A, L, C), "applied": under_feedback(B, L, D), "output": L}
 
 
 def saturate(u: Array, limit: Array) -> Array:

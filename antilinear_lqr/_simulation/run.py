@@ -16,7 +16,7 @@ from .._models.plant import Plant, as_plant
 from .._numerics.linalg import Array
 from .._numerics.real_form import as_pairs, from_pairs
 from .controller import Controller, Feedback
-from .law import Law
+from .law import Law, predictor
 from .loops import Stepper, run_law, run_steppers, wire
 from .signals import Feeds, apply, as_setpoint, as_signal, filled, for_each_run, total
 from .trajectory import Trajectory
@@ -141,6 +141,8 @@ def _law_of(gain: Any, plant: Plant, steps: int) -> tuple[Law | None, Array | No
         law = gain._law()
     elif isinstance(gain, Controller) and type(gain).step is Controller.step:
         law, limit = gain._law, gain._limit
+    elif isinstance(getattr(gain, "plant", None), Plant) and hasattr(gain, "F") and not hasattr(gain, "step"):
+        law = _law_of_lookalike(gain, plant)
     elif callable(getattr(gain, "step", None)):
         return None, None
     else:
@@ -154,6 +156,16 @@ def _law_of(gain: Any, plant: Plant, steps: int) -> tuple[Law | None, Array | No
         padded = np.concatenate([law.gain[: steps + 1], np.zeros_like(law.gain[:1])])
         law = Law.of_gain(law.plant, padded[: steps + 1])
     return law, limit
+
+
+def _law_of_lookalike(gain: Any, plant: Plant) -> Law:
+    """For a user's own object with a design's ``plant``, ``F`` and any ``L``, as release 0.1.0 takes."""
+    K = _gains(gain.F, plant)
+    if not hasattr(gain, "L"):
+        return Law.of_gain(plant, K)
+    model = gain.plant
+    update = predictor(model, real_map(model._as_matrix("gain.L", gain.L, model.nstates, model.noutputs)))
+    return Law(model, {"memory": -K}, K, update, model.state_labels, estimates=True)
 
 
 def _gains(gain: Any, plant: Plant) -> Array:

@@ -5,6 +5,7 @@ import inspect
 import json
 import pickle
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -94,3 +95,11 @@ def test_stored_results_plot(name, method):
     axes = np.ravel(getattr(opened(name), method)())
     axes[0].figure.canvas.draw()
     assert all(ax.lines for ax in axes)
+
+
+@pytest.mark.parametrize(("name", "fields"), [("used design", "F"), ("Compensator", "FL")])
+def test_an_object_that_looks_like_a_design_still_simulates(name, fields):
+    design = opened(name)
+    lookalike = SimpleNamespace(plant=design.plant, **{key: getattr(design, key) for key in fields})
+    ours, theirs = (al.simulate(design.plant, X0, 10, gain=gain) for gain in (design, lookalike))
+    assert error(theirs.states, ours.states) < 1e-14
