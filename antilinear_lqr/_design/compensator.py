@@ -53,7 +53,6 @@ class Compensator(Feedback):
 
     @property
     def K(self) -> Matrix:
-
         return self.regulator.K
 
     @property

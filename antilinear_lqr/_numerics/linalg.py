@@ -117,11 +117,6 @@ def cholesky(M: Array) -> Array | None:
     return None if info or not math.isfinite(L[-1, -1].real) else L
 
 
-def has_small_pivot(L: Array, M: Array, share: float) -> bool:
-    """Whether, in the Cholesky factor ``L`` of ``M``, cancellation has left a pivot at most this share."""
-    return bool((L.diagonal().real ** 2 <= share * M.diagonal().real).any())
-
-
 def cholesky_solve(L: Array, B: Array) -> Array:
     """``(L L')^-1 B``."""
     return _POTRS[L.dtype.char](L, B, 1)[0]
