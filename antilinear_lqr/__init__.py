@@ -44,7 +44,7 @@ from ._simulation.noise import circular_noise
 from ._simulation.run import simulate
 from ._simulation.trajectory import Trajectory
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AccuracyWarning",

@@ -33,11 +33,28 @@ def samples():
     results += [al.finite_horizon_lqr(plant, Q, 1, 6, terminal=3), al.lqr_batch(A, B, Q, [[[1]], [[2]]])]
     results += [al.NotStabilizableError("text", 2j), al.NotDetectableError("text", 3j)]
     results += [al.ConvergenceError("text", np.eye(2), 4)]
+    results += [al.Bimatrix([[1, 2j]], [[0.5, 3]]), al.prove(plant, design.F, Q, 1, [0.1j, 0.2])]
+    motor = al.sample(al.Bimatrix(-1 - 2j, 0.3), 2, dt=0.1, delay=1, frame_speed=2, states="i")
+    servo = al.lqi(motor, [1, 0], 0.1, 1, estimator=al.lqe(motor, 1, 0.5))
+    controller = al.Controller(servo, limit=0.4)
+    for output in (1, 1j):
+        controller.step(output=output, reference=2)
+    results += [motor, servo, controller]
     found = {type(result).__name__: result for result in results}
     for name in al.__all__:
         if name.endswith(("Error", "Warning")):
             found.setdefault(name, getattr(al, name)("text"))
-    return found | {"used design": used, "LQG run": al.simulate(plant, x0, 6, gain=compensator)}
+    filtering = al.lqg(motor, 1, 1, 1, 1, G=motor.B, form="filter")
+    return found | {
+        "used design": used,
+        "LQG run": al.simulate(plant, x0, 6, gain=compensator),
+        "servo run": al.simulate(motor, x0, 6, gain=controller, reference=2),
+        "filter form": filtering,
+        "filter run": al.simulate(motor, x0, 6, gain=filtering),
+        "bimatrix design": al.lqr(motor, 1, 1),
+        "bimatrix plan": al.finite_horizon_lqr(motor, 1, 1, 3),
+        "bimatrix batch": al.lqr_batch(motor, 1, [[[1]], [[2]]]),
+    }
 
 
 def interface(objects):
@@ -60,7 +77,13 @@ def contents(thing):
     """What an object stores, as built-in types and arrays."""
     if type(thing).__name__ not in al.__all__:
         return thing
+    if isinstance(thing, al.Bimatrix):
+        return {"linear": thing.linear, "antilinear": thing.antilinear}
+    if isinstance(thing, al.Controller):
+        return {"memory": thing.memory}
     fields = vars(thing) | (thing._asdict() if isinstance(thing, tuple) else {})
+    if isinstance(thing, al.Design | al.Solution):  # what was computed on first use is under a private key
+        fields = {key.lstrip("_"): getattr(thing, key.lstrip("_")) for key in fields}
     fields |= {"args": thing.args} if isinstance(thing, Exception) else {}
     return {key: contents(value) for key, value in fields.items()}
 

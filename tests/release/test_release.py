@@ -1,4 +1,7 @@
-"""Programs and pickles made with release 0.1.0 (commit 65b5429) keep working. See record.py."""
+"""Programs and pickles made with releases 0.1.0 (commit 65b5429) and 0.2.0 (6f75e71) keep working.
+
+record.py made the files that are read here.
+"""
 
 import functools
 import inspect
@@ -15,13 +18,24 @@ import antilinear_lqr as al
 
 from .record import parameters
 
-INTERFACE = json.loads(Path(__file__).with_name("0.1.0.json").read_text())
-STORED = pickle.loads(Path(__file__).with_name("0.1.0.pickle").read_bytes())
+RELEASES = ("0.1.0", "0.2.0")
+FOLDER = Path(__file__).parent
+INTERFACE = {release: json.loads((FOLDER / f"{release}.json").read_text()) for release in RELEASES}
+STORED = {release: pickle.loads((FOLDER / f"{release}.pickle").read_bytes()) for release in RELEASES}
 X0 = [1, 1j]
 
 
-def opened(name):
-    return pickle.loads(STORED[name][0])
+def load(release, name):
+    return pickle.loads(STORED[release][name][0])
+
+
+@pytest.fixture(params=RELEASES)
+def opened(request):
+    return functools.partial(load, request.param)
+
+
+def each(records):
+    return [(release, name) for release in RELEASES for name in records[release]]
 
 
 def assert_holds(thing, contents):
@@ -32,12 +46,12 @@ def assert_holds(thing, contents):
         np.testing.assert_array_equal(thing, contents, strict=True)
 
 
-@pytest.mark.parametrize("path", INTERFACE)
-def test_every_call_that_was_valid_still_is(path):
+@pytest.mark.parametrize(("release", "path"), each(INTERFACE))
+def test_every_call_that_was_valid_still_is(release, path):
     name, *members = path.split(".")
     assert name in al.__all__
-    owner = opened(name) if members and name in STORED else getattr(al, name)
-    thing, released = functools.reduce(getattr, members, owner), INTERFACE[path]
+    owner = load(release, name) if members and name in STORED[release] else getattr(al, name)
+    thing, released = functools.reduce(getattr, members, owner), INTERFACE[release][path]
     if released is None:
         return
     now = {p[0]: p for p in parameters(thing)}
@@ -50,27 +64,30 @@ def test_every_call_that_was_valid_still_is(path):
     assert all(default is not None for _, _, default in now.values())
 
 
-def test_every_class_has_a_pickle():
-    assert {name for name in INTERFACE if inspect.isclass(getattr(al, name, None))} <= set(STORED)
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_class_has_a_pickle(release):
+    assert {name for name in INTERFACE[release] if inspect.isclass(getattr(al, name, None))} <= set(
+        STORED[release]
+    )
 
 
-@pytest.mark.parametrize("name", STORED)
-def test_a_pickle_opens_whole_and_can_be_stored_again(name):
-    thing = opened(name)
+@pytest.mark.parametrize(("release", "name"), each(STORED))
+def test_a_pickle_opens_whole_and_can_be_stored_again(release, name):
+    thing = load(release, name)
     assert type(thing) is getattr(al, name, type(thing))
     for version in (thing, pickle.loads(pickle.dumps(thing))):
-        assert_holds(version, STORED[name][1])
+        assert_holds(version, STORED[release][name][1])
         assert repr(version)
 
 
 @pytest.mark.parametrize(("gain", "run"), [("Design", "Trajectory"), ("Compensator", "LQG run")])
-def test_a_stored_design_repeats_its_stored_run(gain, run):
+def test_a_stored_design_repeats_its_stored_run(opened, gain, run):
     again, run = al.simulate(opened("AntilinearSystem"), X0, 6, gain=opened(gain)), opened(run)
     for signal in ("states", "inputs", "outputs"):
         assert error(getattr(again, signal), getattr(run, signal)) < 1e-13
 
 
-def test_stored_designs_verify():
+def test_stored_designs_verify(opened):
     plan = opened("Plan")
     cost = al.simulate(plan.plant, X0, 6, gain=plan).cost([[2, 1j], [-1j, 1]], 1, terminal=3)
     assert cost == pytest.approx(plan.cost(X0))
@@ -91,15 +108,31 @@ def test_stored_designs_verify():
         ("LQG run", "plot"),
     ],
 )
-def test_stored_results_plot(name, method):
+def test_stored_results_plot(opened, name, method):
     axes = np.ravel(getattr(opened(name), method)())
     axes[0].figure.canvas.draw()
     assert all(ax.lines for ax in axes)
 
 
 @pytest.mark.parametrize(("name", "fields"), [("used design", "F"), ("Compensator", "FL")])
-def test_an_object_that_looks_like_a_design_still_simulates(name, fields):
+def test_an_object_that_looks_like_a_design_still_simulates(opened, name, fields):
     design = opened(name)
     lookalike = SimpleNamespace(plant=design.plant, **{key: getattr(design, key) for key in fields})
     ours, theirs = (al.simulate(design.plant, X0, 10, gain=gain) for gain in (design, lookalike))
     assert error(theirs.states, ours.states) < 1e-14
+
+
+@pytest.mark.parametrize(
+    ("gain", "run", "reference"), [("Controller", "servo run", 2), ("filter form", "filter run", None)]
+)
+def test_a_stored_widely_linear_design_repeats_its_stored_run(gain, run, reference):
+    run = load("0.2.0", run)
+    again = al.simulate(run.plant, X0, 6, gain=load("0.2.0", gain), reference=reference)
+    assert error(again.inputs, run.inputs) < 1e-13
+
+
+def test_a_stored_controller_goes_on_where_it_stopped():
+    fresh = al.Controller(load("0.2.0", "Servo"), limit=0.4)
+    for output in (1, 1j):
+        fresh.step(output=output, reference=2)
+    assert error(load("0.2.0", "Controller").step(output=3), fresh.step(output=3)) < 1e-13
