@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 # A result whose estimated relative error is above this comes with an `AccuracyWarning`.
-DOUBTFUL = 1e-8
+WARNING_THRESHOLD = 1e-8
 
 
 class RiccatiError(np.linalg.LinAlgError):
@@ -86,7 +86,7 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def issue(found: Iterable[Warning]) -> tuple[Warning, ...]:
+def emit(found: Iterable[Warning]) -> tuple[Warning, ...]:
     """Issue the warnings, and return them for a result to keep: those issued in a worker process are lost."""
     kept = tuple(found)
     for warning in kept:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._arguments import Numbers, as_vectors
-from .._errors import DOUBTFUL, AccuracyWarning, warn
+from .._errors import WARNING_THRESHOLD, AccuracyWarning, warn
 from .._models.bimatrix import Matrix, working
 from .._models.plant import Plant
-from .._numerics.linalg import EPS, quadratic, shifted
+from .._numerics.linalg import EPS, ldexp, quadratic
 
 
 def optimal_cost(plant: Plant, X: Matrix, x0: Numbers) -> Any:
@@ -21,12 +21,12 @@ def optimal_cost(plant: Plant, X: Matrix, x0: Numbers) -> Any:
         d = np.frexp(np.sqrt(np.abs(X).max(axis=1)))[1]
         columns = x.reshape(len(X), -1)
         size = np.where(columns != 0, np.frexp(np.abs(columns / 2))[1] + d[:, None], -2000).max(axis=0)
-        X, columns = shifted(X, -d - d[:, None]), shifted(columns, d[:, None] - size)
+        X, columns = ldexp(X, -d - d[:, None]), ldexp(columns, d[:, None] - size)
         scaled, terms = quadratic(columns, X), quadratic(np.abs(columns), np.abs(X))
-        cost, rounding = shifted(scaled, 2 * size), shifted(EPS * terms, 2 * size)
+        cost, rounding = ldexp(scaled, 2 * size), ldexp(EPS * terms, 2 * size)
     if not np.isfinite(cost).all():
         warn("The cost from x0 overflows, and is given as infinite. Scale x0 down.", AccuracyWarning)
-    elif (lost := EPS * terms > DOUBTFUL * np.abs(scaled)).any():
+    elif (lost := EPS * terms > WARNING_THRESHOLD * np.abs(scaled)).any():
         warn(
             f"The cost from x0 is known only to within {rounding[lost].max():.0e}: it is so much smaller "
             "than that of other states that the rounding of X hides it. Simulate, and take the run's cost.",

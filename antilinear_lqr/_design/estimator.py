@@ -10,13 +10,13 @@ import numpy as np
 
 from .._arguments import require_semidefinite
 from .._equations.derived import own_copy
-from .._errors import Breakdown, NoSolutionError, NotDetectableError, issue
+from .._errors import Breakdown, NoSolutionError, NotDetectableError, emit
 from .._models.bimatrix import Bimatrix, Matrix, MatrixLike, working
 from .._models.plant import Plant, as_plant
 from .._models.real_form import plain_arrays
-from .._numerics.division import Divisor
+from .._numerics.hermitian_solver import HermitianSolver
 from .._numerics.linalg import Array, adjoint, hermitian_part, power_of_two, under_feedback
-from .._numerics.precise import Wide
+from .._numerics.multiword import Multiword
 from .._riccati.diagnose import Wording
 from .._riccati.equation import Equation
 from .._riccati.pipeline import solve
@@ -141,7 +141,7 @@ def lqe(
     )
     M = plant._result(_filter_gain(eq, result.X), *given)
     estimator.M = M if isinstance(M, Bimatrix) else Bimatrix(0, M)
-    estimator.error_estimate, estimator.warnings = result.error_estimate, issue(result.warnings)
+    estimator.error_estimate, estimator.warnings = result.error_estimate, emit(result.warnings)
     return estimator
 
 
@@ -166,10 +166,10 @@ def _filter_gain(eq: Equation, P: Array) -> Array:
     with np.errstate(all="ignore"):
         scaling = balance(eq)
         eq = scaling.equation(eq)
-        sensors = Wide.of(eq.B)
-        seen = sensors.adjoint() @ Wide.of(scaling.to_solver(P).conj())
+        sensors = Multiword.of(eq.B)
+        seen = sensors.adjoint() @ Multiword.of(scaling.to_solver(P).conj())
         try:
-            gain = Divisor(Wide.of(eq.R) + seen @ sensors, seen.unit).solve(seen).high
+            gain = HermitianSolver(Multiword.of(eq.R) + seen @ sensors, seen.roundoff).solve(seen).high
         except Breakdown:
             raise NoSolutionError(_WORDING.no_solution) from None
         return scaling.gain_to_user(gain).T

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._arguments import Numbers, as_count
-from .._errors import DOUBTFUL, AccuracyWarning, issue
+from .._errors import WARNING_THRESHOLD, AccuracyWarning, emit
 from .._limits import check_record
 from .._models.bimatrix import Matrix, MatrixLike, conjugate_gain, real_map, working
 from .._models.plant import Plant, as_plant
@@ -115,11 +115,11 @@ def finite_horizon_lqr(
     check_record("horizon", horizon, (horizon + 1) * len(eq.A) * (n + m))
     A, last = same_dtype(eq.A, working(end))
     K, X, error = recurse(Equation.of(A, *eq[1:]), last, horizon)
-    found = [] if error <= DOUBTFUL else [AccuracyWarning(_INACCURATE.format(error))]
+    found = [] if error <= WARNING_THRESHOLD else [AccuracyWarning(_INACCURATE.format(error))]
     return Plan(
         plant,
         plant._result(np.conjugate(K, out=K), *given, end),
         plant._result(X, *given, end),
         error,
-        issue(found),
+        emit(found),
     )

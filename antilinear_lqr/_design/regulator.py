@@ -12,7 +12,7 @@ from .._arguments import Numbers
 from .._equations.derived import derived, own_copy
 from .._equations.options import Method, check_options
 from .._equations.progress import History, Step
-from .._errors import issue
+from .._errors import emit
 from .._evidence.proof import Proof, prove
 from .._evidence.report import Report
 from .._evidence.verification import verify
@@ -266,7 +266,7 @@ def lqr(
     result = solve(regulator_equation(*given), options, naming=plant._name_mode)
     F, X = plant._result(result.F.conj(), *given), plant._result(result.X, *given)
     progress = result.error_estimate, History(*result.history), result.refinements
-    return Design(plant, Q, R, N, F, X, *progress, issue(result.warnings))
+    return Design(plant, Q, R, N, F, X, *progress, emit(result.warnings))
 
 
 def kind_of(A: object, B: object) -> type[Plant]:

@@ -106,8 +106,8 @@ class Servo(Feedback):
         on_x, on_z = np.hsplit(K, [2 * plant.nstates])
         eye, labels = np.eye(on_z.shape[1]), with_suffix(plant.output_labels, "int")
         # Against windup, the integrators move to where they would have asked for the input that was applied.
-        units = power_of_two(np.abs(on_z).max(axis=0))
-        setback = -np.linalg.pinv(on_z / units) / units[:, None]
+        scales = power_of_two(np.abs(on_z).max(axis=0))
+        setback = -np.linalg.pinv(on_z / scales) / scales[:, None]
         integrate: Terms = {"memory": eye, "output": eye, "reference": -eye, "excess": setback}
         if self.estimator is None:
             return Law(plant, {"state": -on_x, "memory": -on_z}, None, integrate, labels)

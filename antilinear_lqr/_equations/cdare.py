@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arguments import Numbers, as_matrix, as_square, as_weight
-from .._errors import Breakdown, issue
-from .._numerics.linalg import EPS, Array, norm, power_of_two, row_major, same_dtype
+from .._errors import Breakdown, emit
+from .._numerics.linalg import EPS, Array, norm, power_of_two, same_dtype
 from .._riccati.equation import Equation
 from .._riccati.pipeline import solve
 from .._riccati.precise import exact_residual
@@ -177,12 +177,12 @@ def solve_cdare(
     result = solve(eq, options._replace(initial=Y, residuals=True))
     return Solution(
         *eq[:4],
-        row_major(result.X),
-        row_major(result.F),
+        np.ascontiguousarray(result.X),
+        np.ascontiguousarray(result.F),
         result.error_estimate,
         History(*result.history),
         result.refinements,
-        issue(result.warnings),
+        emit(result.warnings),
     )
 
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from .._arguments import Numbers, as_matrix, as_square
-from .._errors import DOUBTFUL, AccuracyWarning, warn
-from .._numerics.linalg import EPS, Array, norm, row_major, same_dtype, shifted
-from .._numerics.precise import Wide
+from .._errors import WARNING_THRESHOLD, AccuracyWarning, warn
+from .._numerics.linalg import EPS, Array, ldexp, norm, same_dtype
+from .._numerics.multiword import Multiword
 from .._numerics.stein import solve_stein
 
 
@@ -46,20 +46,20 @@ def solve_conjugate_stein(A: Numbers, W: Numbers) -> Array:
     with np.errstate(all="ignore"):
         if 0 < norm(W - W.conj().T) <= 4 * EPS * norm(W):
             W = W / 2 + W.conj().T / 2
-    return checked_stein(A, Wide.of(W), "The solution overflows; scale W down.")
+    return checked_stein(A, Multiword.of(W), "The solution overflows; scale W down.")
 
 
-def checked_stein(A: Array, W: Wide, overflow: str, exponent: int = 0) -> Array:
+def checked_stein(A: Array, W: Multiword, overflow: str, exponent: int = 0) -> Array:
     """The solution times ``2**exponent``, with a warning if it is inaccurate."""
     X, error = solve_stein(A, W)
     with np.errstate(all="ignore"):
-        X = shifted(X, exponent)
+        X = ldexp(X, exponent)
     if not np.isfinite(X).all():
         raise np.linalg.LinAlgError(overflow)
-    if error > DOUBTFUL:
+    if error > WARNING_THRESHOLD:
         warn(
             f"The Stein solution has an estimated relative error of {error:.0e}: the equation is nearly "
             "singular, or A is far from normal. Try a better conditioned basis for the state.",
             AccuracyWarning,
         )
-    return row_major(X)
+    return np.ascontiguousarray(X)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.balancing import path_units, similar, state_units
-from .._numerics.linalg import Array, mul, shifted, under_feedback
-from .._numerics.precise import Wide
+from .._numerics.balancing import balancing_scales, diagonal_similarity, max_plus_exponents
+from .._numerics.linalg import Array, ldexp, mul, under_feedback
+from .._numerics.multiword import Multiword
 
 
 class Loop(NamedTuple):
@@ -28,11 +28,11 @@ class Loop(NamedTuple):
     def of(cls, A: Array, B: Array, F: Array, Q: Array, R: Array, N: Array) -> Loop:
         return cls(A.conj(), B.conj(), F.conj(), Q, R, N)
 
-    def transition(self, slices: int) -> Wide:
-        return Wide.of(self.A, slices) - Wide.of(self.B, slices) @ Wide.of(self.K, slices)
+    def transition(self, slices: int) -> Multiword:
+        return Multiword.of(self.A, slices) - Multiword.of(self.B, slices) @ Multiword.of(self.K, slices)
 
-    def stage_cost(self, slices: int) -> Wide:
-        K, Q, R, N = (Wide.of(M, slices) for M in self[2:])
+    def stage_cost(self, slices: int) -> Multiword:
+        K, Q, R, N = (Multiword.of(M, slices) for M in self[2:])
         return (Q + (K.adjoint() @ R - N - N) @ K).hermitian_part()
 
     @property
@@ -53,19 +53,25 @@ class Loop(NamedTuple):
         seen = np.sqrt(np.abs(self.Q.diagonal())) + (
             np.abs(self.K.T) * np.sqrt(np.abs(self.R.diagonal()))
         ).max(axis=1)
-        units = -path_units(T.T, np.nan_to_num(seen), least_rate=1.0)[0]
-        seen = np.nan_to_num(shifted(seen, units))
-        units += (
-            np.frexp(state_units(np.nan_to_num(similar(under_feedback(*self[:3]), units)), seen=seen))[1] - 1
+        exponents = -max_plus_exponents(T.T, np.nan_to_num(seen), least_rate=1.0)[0]
+        seen = np.nan_to_num(ldexp(seen, exponents))
+        exponents += (
+            np.frexp(
+                balancing_scales(
+                    np.nan_to_num(diagonal_similarity(under_feedback(*self[:3]), exponents)),
+                    output_norms=seen,
+                )
+            )[1]
+            - 1
         )
-        B = shifted(self.B, -units[:, None])
+        B = ldexp(self.B, -exponents[:, None])
         inputs = -np.frexp(np.abs(B).max(axis=0) + np.sqrt(np.abs(self.R.diagonal())))[1]
-        rows, columns = units[:, None], inputs[:, None]
+        rows, columns = exponents[:, None], inputs[:, None]
         matrices = (
-            shifted(self.K, units - columns),
-            shifted(self.Q, rows + units),
-            shifted(self.R, columns + inputs),
+            ldexp(self.K, exponents - columns),
+            ldexp(self.Q, rows + exponents),
+            ldexp(self.R, columns + inputs),
         )
         return Loop(
-            similar(self.A, units), shifted(B, inputs), *matrices, shifted(self.N, rows + inputs)
-        ), units
+            diagonal_similarity(self.A, exponents), ldexp(B, inputs), *matrices, ldexp(self.N, rows + inputs)
+        ), exponents

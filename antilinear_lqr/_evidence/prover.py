@@ -81,16 +81,16 @@ def _attempt(problem: Problem, F: Balls, tidy: Callable[[Array], Matrix]) -> tup
         return result if is_positive(sign * (_balls(type(T), _exact_terms(result)) - witness)) else None
 
     try:
-        series = SteinSolver(T)
+        smith = SteinSolver(T)
         try:
-            P, Y, cost = upper_witnesses(series, W)
+            P, Y, cost = upper_witnesses(smith, W)
         except NoWitness:
-            found = found._replace(stable=proves_stability(T, series.margin(series.sizes(0 * T))[0]))
+            found = found._replace(stable=proves_stability(T, smith.margin(smith.sizes(0 * T))[0]))
             raise
         if not proves_stability(T, P):
             return found, False
         found = found._replace(stable=True, upper=bound(Y, 1) if proves_upper_bound(T, W, Y) else None)
-        Z = Y if Y == 0 * Y and proves_lower_bound(problem, Y) else lower_witness(problem, series, cost)
+        Z = Y if Y == 0 * Y and proves_lower_bound(problem, Y) else lower_witness(problem, smith, cost)
         found = found._replace(lower=bound(Z, -1) if proves_lower_bound(problem, Z) else None)
     except NoWitness as failure:
         return found._replace(reason=failure.reason), failure.final

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.modes import MARGINAL
+from .._numerics.poles import MARGINAL
 
 
 @dataclass(frozen=True, eq=False, repr=False)

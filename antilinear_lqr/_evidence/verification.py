@@ -12,15 +12,15 @@ from .._arguments import Numbers, as_nonnegative, as_vectors
 from .._errors import Breakdown
 from .._models.bimatrix import MatrixLike, working
 from .._models.plant import Plant, as_plant
-from .._numerics.linalg import EPS, Array, norm, quadratic, same_dtype, shifted
-from .._numerics.modes import MARGINAL, spectral_radius
-from .._numerics.precise import Wide
-from .._numerics.series import Powers
+from .._numerics.linalg import EPS, Array, ldexp, norm, quadratic, same_dtype
+from .._numerics.multiword import Multiword
+from .._numerics.poles import MARGINAL, spectral_radius
+from .._numerics.smith import MultiwordSmith
 from .loop import Loop
 from .report import Report
 from .yardstick import Yardstick
 
-# The precisions that are tried in turn, as slices of `Wide`. The first is a double, and the last 300 bits.
+# The precisions to try in turn, as slices of `Multiword`. The first is a double, and the last 300 bits.
 _PRECISIONS = (0, 2, 5, 12)
 _CORRECTIONS = 6
 # The simulation's own error must be below this share of the tolerance.
@@ -72,23 +72,23 @@ def verify(
     starts = None if x0 is None else plant._signal(as_vectors("x0", x0, n))
     with np.errstate(all="ignore"):
         *given, claim = same_dtype(*given, claim)
-        loop, units = Loop.of(*given).balanced()
+        loop, exponents = Loop.of(*given).balanced()
         predicted = _cost_from(claim, starts)
-        claim = shifted(claim, units + units[:, None])
+        claim = ldexp(claim, exponents + exponents[:, None])
         run = _simulate(loop, _SURE * min(max(rtol, EPS), 1e-6))
         if run.P is None or run.yardstick is None:
-            gain_error = Yardstick(loop, claim).gain_error(Wide.of(claim))
+            gain_error = Yardstick(loop, claim).gain_error(Multiword.of(claim))
             unknown = np.full_like(predicted, math.inf) if np.ndim(predicted) else math.inf
             return Report(False, run.radius, predicted, unknown, math.inf, gain_error, 0, rtol, run.decided)
-        gap = (run.P - Wide.of(claim, 0)).high
+        gap = (run.P - Multiword.of(claim, 0)).high
         cost_error, gain_error = run.yardstick.cost_error(gap, _SURE * rtol), run.gain_error
         if cost_error > rtol:  # X is not the loop's cost, so it has an optimal gain of its own
-            gain_error = max(gain_error, run.yardstick.gain_error(Wide.of(claim)))
+            gain_error = max(gain_error, run.yardstick.gain_error(Multiword.of(claim)))
         if starts is not None:
             cost_error = run.yardstick.cost_error_from(
-                gap, shifted(starts.reshape(len(gap), -1), -units[:, None])
+                gap, ldexp(starts.reshape(len(gap), -1), -exponents[:, None])
             )
-        simulated = _cost_from(shifted(run.P.high, -units - units[:, None]), starts)
+        simulated = _cost_from(ldexp(run.P.high, -exponents - exponents[:, None]), starts)
     return Report(
         True, run.radius, predicted, simulated, cost_error, gain_error, run.steps, rtol, run.decided
     )
@@ -102,7 +102,7 @@ def _cost_from(X: Array, starts: Array | None) -> Any:
 class _Run(NamedTuple):
     radius: float
     decided: bool
-    P: Wide | None = None
+    P: Multiword | None = None
     """The cost matrix of the loop, if that is stable."""
     yardstick: Yardstick | None = None
     gain_error: float = math.inf
@@ -117,13 +117,13 @@ def _simulate(loop: Loop, goal: float) -> _Run:
         if not math.isfinite(norm(T.high)):
             return _Run(math.inf, True)
         try:
-            powers = Powers(T, EPS**2, _DOUBLINGS)
+            powers = MultiwordSmith(T, EPS**2, _DOUBLINGS)
             radius = _radius(powers)
             if not (powers.decays and radius < 1 - MARGINAL):
                 # Only a precision in which the loop itself is formed accurately can condemn it.
                 if (
-                    T.unit * loop.cancellation * powers.swell**2 < _SURE * MARGINAL
-                    or radius > 2 * powers.swell
+                    T.roundoff * loop.cancellation * powers.growth**2 < _SURE * MARGINAL
+                    or radius > 2 * powers.growth
                 ):
                     return _Run(radius, radius > 1 + MARGINAL)
             else:
@@ -135,7 +135,7 @@ def _simulate(loop: Loop, goal: float) -> _Run:
     return run or _Run(spectral_radius(T.high), False)
 
 
-def _radius(powers: Powers) -> float:
+def _radius(powers: MultiwordSmith) -> float:
     last = powers.powers[-1].high
     if not math.isfinite(norm(last)) or not (powers.T.slices or powers.span > _SLOW):
         radius = spectral_radius(powers.T.high)
@@ -143,7 +143,7 @@ def _radius(powers: Powers) -> float:
     return float(np.abs(scipy.linalg.eigvals(last)).max() ** (1 / powers.span))
 
 
-def _settle(loop: Loop, T: Wide, powers: Powers, radius: float, goal: float) -> _Run:
+def _settle(loop: Loop, T: Multiword, powers: MultiwordSmith, radius: float, goal: float) -> _Run:
     """Sum the cost, and correct it by the cost of what one more step shows to be missing."""
     W = loop.stage_cost(T.slices)
     P, previous = powers.sum(W), math.inf
@@ -153,7 +153,7 @@ def _settle(loop: Loop, T: Wide, powers: Powers, radius: float, goal: float) -> 
         yardstick = Yardstick(loop, P.high)
         gain_error, doubt = yardstick.gain_error_and_doubt(P, correction)
         # A residual can vanish by luck, and does not show the rounding of the loop and its stage cost.
-        hidden = T.unit * powers.span * powers.swell**2 * yardstick.magnification
+        hidden = T.roundoff * powers.span * powers.growth**2 * yardstick.magnification
         # A gain that is far off need not be known so well.
         doubt /= max(1.0, min(gain_error, 1.0) * _SURE / goal)
         error = max(yardstick.cost_error(correction.high, math.inf), doubt)

@@ -12,10 +12,10 @@ import numpy as np
 from flint import ctx
 
 from .._errors import Breakdown
-from .._numerics.balancing import state_units
+from .._numerics.balancing import balancing_scales
 from .._numerics.linalg import EPS, Array, hermitian_part, norm
-from .._numerics.precise import Wide
-from .._numerics.series import FarFromNormal, Powers
+from .._numerics.multiword import Multiword
+from .._numerics.smith import MultiwordSmith, TransientGrowthError
 from .inequalities import Balls, Problem, conjugate, is_positive, star, stepped_back
 
 # Over more steps than this, a series in double precision has no digits left.
@@ -52,11 +52,11 @@ class SteinSolver:
 
     def __init__(self, T: Balls) -> None:
         self.T, rounded = T.mid(), np.nan_to_num(to_array(T))
-        self.units = state_units(rounded)
-        self._quick: Powers | None = None
-        with contextlib.suppress(FarFromNormal):
-            balanced = rounded.conj() * (self.units / self.units[:, None])
-            self._quick = Powers(Wide.of(balanced, 0), EPS**2, _DOUBLE_DOUBLINGS)
+        self.scales = balancing_scales(rounded)
+        self._quick: MultiwordSmith | None = None
+        with contextlib.suppress(TransientGrowthError):
+            balanced = rounded.conj() * (self.scales / self.scales[:, None])
+            self._quick = MultiwordSmith(Multiword.of(balanced, 0), EPS**2, _DOUBLE_DOUBLINGS)
         if self._quick and self._quick.decays:
             self.span = self._quick.span
         else:
@@ -76,11 +76,11 @@ class SteinSolver:
                 break
         raise NoWitness("the loop was not seen to decay")
 
-    def roughly(self, W: Balls) -> Balls:
+    def approximate(self, W: Balls) -> Balls:
         if self._quick:
-            d = self.units
+            d = self.scales
             try:
-                X = self._quick.sum(Wide.of(hermitian_part(to_array(W) * d[:, None] * d), 0)).high
+                X = self._quick.sum(Multiword.of(hermitian_part(to_array(W) * d[:, None] * d), 0)).high
             except Breakdown:
                 raise NoWitness("the cost overflows double precision", final=True) from None
             return _like(W, X / d[:, None] / d)
@@ -98,19 +98,19 @@ class SteinSolver:
                 return X
             if not size < previous / 2:
                 break
-            X, previous = (X + self.roughly(residual)).mid(), size
+            X, previous = (X + self.approximate(residual)).mid(), size
         raise NoWitness("precision ran out")
 
     def sizes(self, X: Balls, least: Array | None = None) -> Array:
         """A positive cost for each state, near its own in ``X``."""
-        balanced = np.abs(to_array(X)) * self.units[:, None] * self.units
+        balanced = np.abs(to_array(X)) * self.scales[:, None] * self.scales
         sizes = np.maximum(balanced.diagonal(), _LEAST_SHARE * balanced.max() or float(least is None))
-        return np.maximum(sizes / self.units / self.units, 0.0 if least is None else least)
+        return np.maximum(sizes / self.scales / self.scales, 0.0 if least is None else least)
 
     def margin(self, sizes: Array) -> tuple[Balls, float]:
         """The ``P`` that falls by ``diag(sizes)`` at each step, and the factor that makes it a margin."""
         D = _like(self.T, np.diag(sizes))
-        P = self.corrected(D, self.roughly(D), sizes / 2)
+        P = self.corrected(D, self.approximate(D), sizes / 2)
         return P, 2.0 ** -min(ctx.prec // 3, 300) / float(np.abs(to_array(P).diagonal() / sizes).max())
 
 
@@ -119,20 +119,20 @@ def _share(M: Balls, allowed: Array) -> float:
     return norm(to_array(M) / root[:, None] / root)
 
 
-def upper_witnesses(series: SteinSolver, W: Balls) -> tuple[Balls, Balls, Balls]:
+def upper_witnesses(smith: SteinSolver, W: Balls) -> tuple[Balls, Balls, Balls]:
     """``P`` for stability, ``Y`` for the upper bound, and the cost matrix of the loop."""
-    cost = series.roughly(W)
-    sizes = series.sizes(cost)
-    P, margin = series.margin(sizes)
-    cost = series.corrected(W, cost, margin * sizes / 2)
+    cost = smith.approximate(W)
+    sizes = smith.sizes(cost)
+    P, margin = smith.margin(sizes)
+    cost = smith.corrected(W, cost, margin * sizes / 2)
     return P, cost if W == 0 * W else (cost + margin * P).mid(), cost
 
 
-def lower_witness(problem: Problem, series: SteinSolver, X: Balls) -> Balls:
+def lower_witness(problem: Problem, smith: SteinSolver, X: Balls) -> Balls:
     """Just below the limit of Newton's method, which falls from a stable loop's cost ``X`` to the least."""
     A, B = problem.step * problem.state.transpose(), problem.step * problem.input.transpose()
     on_input = conjugate(problem.input * problem.weight)
-    least, slowest = _LEAST_SHARE * series.sizes(X), _SLOWER * max(series.span / 2**20, 1.0)
+    least, slowest = _LEAST_SHARE * smith.sizes(X), _SLOWER * max(smith.span / 2**20, 1.0)
     for _ in range(_NEWTON_STEPS):
         BX = star(B) * X
         curvature = (on_input * problem.input.transpose() + BX * B).mid()
@@ -141,18 +141,18 @@ def lower_witness(problem: Problem, series: SteinSolver, X: Balls) -> Balls:
         F = curvature.solve(BX * A + on_input * problem.state.transpose(), algorithm="approx").mid()
         T, W = problem.closed_by(F)
         try:
-            series = SteinSolver(T)
+            smith = SteinSolver(T)
         except NoWitness as failure:
             raise NoWitness("the cost has no minimum with a stable loop", failure.final) from None
-        if series.span > slowest:
+        if smith.span > slowest:
             break
-        residual, sizes = (W - X + stepped_back(T, X)).mid(), series.sizes(X, least)
+        residual, sizes = (W - X + stepped_back(T, X)).mid(), smith.sizes(X, least)
         if _share(residual, sizes) < 2.0 ** -min(ctx.prec // 3, 300):
-            P, margin = series.margin(sizes)
+            P, margin = smith.margin(sizes)
             if _share(residual, margin * sizes) <= 0.25:
                 return (X - margin * P).mid()
-        X = (X + series.roughly(residual)).mid()
-    raise NoWitness("the optimal loop is marginal, or too near it", final=series.span > slowest)
+        X = (X + smith.approximate(residual)).mid()
+    raise NoWitness("the optimal loop is marginal, or too near it", final=smith.span > slowest)
 
 
 def rounded_outward(M: Balls, sign: int) -> Array:

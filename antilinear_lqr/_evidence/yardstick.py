@@ -12,8 +12,8 @@ import numpy as np
 import scipy.linalg
 
 from .._errors import Breakdown
-from .._numerics.balancing import path_units
-from .._numerics.division import Divisor
+from .._numerics.balancing import max_plus_exponents
+from .._numerics.hermitian_solver import HermitianSolver
 from .._numerics.linalg import (
     Array,
     cholesky,
@@ -29,7 +29,7 @@ from .._numerics.linalg import (
     ratio,
     under_feedback,
 )
-from .._numerics.precise import Wide
+from .._numerics.multiword import Multiword
 from .loop import Loop
 
 # A combination of states whose costs cancel is judged against this share of them. At the default tolerance,
@@ -78,22 +78,22 @@ class Yardstick:
         costs = np.square(np.abs(self._root.conj().T @ starts)).sum(axis=0)
         return float(max(map(ratio, np.abs(quadratic(starts, gap)), costs)))
 
-    def gain_error(self, P: Wide) -> float:
+    def gain_error(self, P: Multiword) -> float:
         return self.gain_error_and_doubt(P, None)[0]
 
-    def gain_error_and_doubt(self, P: Wide, uncertainty: Wide | None) -> tuple[float, float]:
+    def gain_error_and_doubt(self, P: Multiword, uncertainty: Multiword | None) -> tuple[float, float]:
         """The distance of the gain from the best one before a cost of ``P``, and how well that is known."""
         loop, d = self._loop, self._sizes
-        A, B, K, _, R, N = (Wide.of(M, P.slices) for M in loop)
+        A, B, K, _, R, N = (Multiword.of(M, P.slices) for M in loop)
         BP = B.adjoint() @ P.conj()
         curvature = R + BP @ B
         try:
-            divisor = Divisor(curvature, 1e4 * P.unit)
+            solver = HermitianSolver(curvature, 1e4 * P.roundoff)
         except Breakdown:  # singular, as far as this precision can tell
             return math.inf, 0.0 if P.slices > 2 else math.inf
-        step = divisor.solve(BP @ A + N.adjoint() - curvature @ K).high
+        step = solver.solve(BP @ A + N.adjoint() - curvature @ K).high
         price = np.sqrt(np.abs(curvature.high.diagonal()))[:, None]
-        inverse = np.abs(divisor.roughly(Wide.of(identity(len(price), loop.R), P.slices)))
+        inverse = np.abs(solver.approximate(Multiword.of(identity(len(price), loop.R), P.slices)))
         reach, free = (np.abs(M * d[:, None]).sum(axis=0) for M in (loop.B, loop.A))
         spread = price[:, 0] * (inverse * reach).sum(axis=1)
         terms = norm(spread) * free + _lengths(price * mul(inverse, np.abs(loop.N.T)))
@@ -102,12 +102,12 @@ class Yardstick:
         yardstick = np.maximum(size, _lengths(price * step)) + np.minimum(
             _GAIN_FLOOR * terms, _GAIN_CAP * whole
         )
-        doubt = P.unit * (terms + norm(spread) * (reach[:, None] * np.abs(loop.K)).sum(axis=0))
+        doubt = P.roundoff * (terms + norm(spread) * (reach[:, None] * np.abs(loop.K)).sum(axis=0))
         if uncertainty is not None:
             moved = mul(hmul(loop.B, uncertainty.high.conj()), under_feedback(*loop[:3]))
-            doubt += _lengths(price * divisor.roughly(Wide.of(moved, P.slices)))
+            doubt += _lengths(price * solver.approximate(Multiword.of(moved, P.slices)))
         error, unsure = (max(map(ratio, part, yardstick)) for part in (_lengths(price * step), doubt))
-        return float(error) if divisor.is_positive else math.inf, float(unsure)
+        return float(error) if solver.is_positive else math.inf, float(unsure)
 
 
 def _lengths(M: Array) -> Array:
@@ -125,11 +125,13 @@ def _state_sizes(loop: Loop, P: Array) -> Array:
         d = np.where(costless, _INHERITED**0.5 * terms, d)
     if not loop.Q.diagonal().all():
         weighted = loop.Q.any(axis=0) | loop.N.any(axis=1)
-        unseen = ~path_units(A.T, np.where(weighted, 1.0, 0.0))[1] | (d == 0)
+        unseen = ~max_plus_exponents(A.T, np.where(weighted, 1.0, 0.0))[1] | (d == 0)
         if unseen.any():  # nothing but the states and inputs that drive them gives these a size
             links = np.pad(np.hstack([A, np.abs(loop.B)]), ((0, len(loop.R)), (0, 0)))
             known = np.concatenate([np.where(unseen, 0, d), np.sqrt(np.abs(loop.R.diagonal()))])
-            driven = np.ldexp(_INHERITED**0.5, path_units(links.T, known, least_rate=1.0)[0][: len(d)])
+            driven = np.ldexp(
+                _INHERITED**0.5, max_plus_exponents(links.T, known, least_rate=1.0)[0][: len(d)]
+            )
             d = np.where(unseen, np.maximum(d, driven), d)
     for _ in range(4):  # an indefinite P can be far larger off its diagonal than on it
         d = d * np.sqrt(np.maximum(1.0, (np.abs(P) / d[:, None] / d).max(axis=0)))

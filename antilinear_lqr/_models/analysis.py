@@ -8,10 +8,10 @@ import numpy as np
 
 from .._equations.stein import checked_stein
 from .._interop import Axes
-from .._numerics.linalg import Array, same_dtype, shifted
-from .._numerics.modes import ON_CIRCLE, spectral_radius
-from .._numerics.precise import Wide
-from .._numerics.reach import uncontrollable_mode
+from .._numerics.controllability import uncontrollable_mode
+from .._numerics.linalg import Array, ldexp, same_dtype
+from .._numerics.multiword import Multiword
+from .._numerics.poles import ON_CIRCLE, spectral_radius
 from .bimatrix import Matrix
 
 
@@ -92,9 +92,9 @@ class Analysis:
         with np.errstate(all="ignore"):
             # A slow mode that C barely shows would magnify the rounding of C' C.
             size = np.frexp(np.abs(C / 2).max(axis=0))[1]
-            factor, exponent = Wide.of(shifted(C, -size)), int(size.max() + size.min())
-            units = size + size[:, None] - exponent
-            W = (factor.adjoint() @ factor).hermitian_part().map(lambda word: shifted(word, units))
+            factor, exponent = Multiword.of(ldexp(C, -size)), int(size.max() + size.min())
+            exponents = size + size[:, None] - exponent
+            W = (factor.adjoint() @ factor).hermitian_part().map(lambda word: ldexp(word, exponents))
         X = checked_stein(A, W, f"The Gramian overflows; scale {name} down, or change units.", exponent)
         return self._result(X, self.A, getattr(self, name))
 

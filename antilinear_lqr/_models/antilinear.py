@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._arguments import as_array, as_covariance, as_matrix, as_square, as_weight
-from .._numerics.linalg import Array, real_if_possible, row_major
-from .._numerics.modes import poles
-from .._numerics.reach import Hidden
+from .._numerics.controllability import UncontrollableMode
+from .._numerics.linalg import Array, real_if_possible
+from .._numerics.poles import poles
 from .bimatrix import Bimatrix, Matrix
 from .plant import Plant
 from .real_form import complex_form
@@ -85,11 +85,11 @@ class AntilinearSystem(Plant):
 
     @staticmethod
     def _result(M: Array, *given: Matrix) -> Array:
-        return row_major(M)
+        return np.ascontiguousarray(M)
 
     @staticmethod
     def _signal(x: Array) -> Array:
         return x
 
-    def _name_mode(self, mode: Hidden) -> tuple[Hidden, list[str]]:
+    def _name_mode(self, mode: UncontrollableMode) -> tuple[UncontrollableMode, list[str]]:
         return mode._replace(pole=mode.pole.conjugate(), direction=mode.direction.conj()), self.state_labels

@@ -9,11 +9,11 @@ from typing import Any, NoReturn, TypeAlias, overload
 import numpy as np
 
 from .._arguments import Numbers, as_array, as_numbers, is_zero
-from .._errors import DOUBTFUL
+from .._errors import WARNING_THRESHOLD
 from .._limits import check_dimension
 from .._numerics.least_norm import least_norm
 from .._numerics.linalg import Array, frozen, norm
-from .._numerics.precise import Wide
+from .._numerics.multiword import Multiword
 from .._numerics.real_form import as_pairs, from_pairs, from_stacked, paired, parts
 
 
@@ -145,12 +145,14 @@ class Bimatrix:
         """The inverse map. Raises ``numpy.linalg.LinAlgError`` if there is none to working precision."""
         if len(self.shape) > 2 or self.shape[0] != self.shape[1]:
             raise ValueError(f"Only a square Bimatrix has an inverse; got shape {self.shape}.")
-        units = np.zeros(2 * len(self), int)
+        exponents = np.zeros(2 * len(self), int)
         with np.errstate(all="ignore"):
-            z, miss, wanted, error = least_norm(Wide.of(self._paired), np.eye(len(units)), units, units)
+            z, residual, rhs, error = least_norm(
+                Multiword.of(self._paired), np.eye(len(exponents)), exponents, exponents
+            )
             if (
-                not norm(error) <= DOUBTFUL * norm(z) < math.inf
-                or (abs(miss) > DOUBTFUL * wanted.max(0)).any()
+                not norm(error) <= WARNING_THRESHOLD * norm(z) < math.inf
+                or (abs(residual) > WARNING_THRESHOLD * rhs.max(0)).any()
             ):
                 raise np.linalg.LinAlgError("The Bimatrix is singular: it maps some nonzero vector to zero.")
         return bimatrix_result(z, self)

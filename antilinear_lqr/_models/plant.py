@@ -9,8 +9,8 @@ import numpy as np
 
 from .._arguments import as_array, as_nonnegative, as_numbers, describe
 from .._interop import StateSpace
+from .._numerics.controllability import UncontrollableMode
 from .._numerics.linalg import Array, frozen
-from .._numerics.reach import Hidden
 from .._numerics.real_form import to_stacked
 from .analysis import Analysis
 from .bimatrix import Bimatrix, Matrix, MatrixLike, brief, real_map
@@ -244,7 +244,7 @@ class Plant(Analysis):
         """The working form of a signal along its first axis."""
 
     @abstractmethod
-    def _name_mode(self, mode: Hidden) -> tuple[Hidden, list[str]]:
+    def _name_mode(self, mode: UncontrollableMode) -> tuple[UncontrollableMode, list[str]]:
         """The plant's hidden mode, from that of a regulator's or estimator's equation, and its labels."""
 
 

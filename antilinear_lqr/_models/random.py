@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arguments import Seed, as_dimension, as_generator, as_nonnegative
 from .._numerics.linalg import Array
-from .._numerics.modes import spectral_radius
+from .._numerics.poles import spectral_radius
 from .antilinear import AntilinearSystem
 
 

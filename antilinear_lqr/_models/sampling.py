@@ -6,9 +6,9 @@ import numpy as np
 import scipy.linalg
 
 from .._arguments import as_count, as_real, describe
-from .._errors import DOUBTFUL, AccuracyWarning, warn
+from .._errors import WARNING_THRESHOLD, AccuracyWarning, warn
 from .._limits import check_dimension
-from .._numerics.balancing import path_units, similar, state_units
+from .._numerics.balancing import balancing_scales, diagonal_similarity, max_plus_exponents
 from .._numerics.linalg import EPS, Array, norm, ratio
 from .._numerics.real_form import paired
 from .bimatrix import Bimatrix, MatrixLike, bimatrix_result
@@ -95,16 +95,21 @@ def _exponential(M: Array, n: int) -> Array:
     """The first ``n`` rows of ``exp(M)``, in balanced units, checked against three shorter steps."""
     found = check = M[:n]
     if np.isfinite(M).all():
-        units = path_units(M - np.diag(M.diagonal()), 1.0 * (np.arange(len(M)) >= n), least_rate=1.0)[0]
-        units += np.frexp(state_units(similar(M, units)))[1]
-        M = similar(M, units)
-        found = similar(scipy.linalg.expm(M), -units)[:n]
-        check = similar(np.linalg.matrix_power(scipy.linalg.expm(M / 3), 3), -units)[:n]
+        exponents = max_plus_exponents(
+            M - np.diag(M.diagonal()), 1.0 * (np.arange(len(M)) >= n), least_rate=1.0
+        )[0]
+        exponents += np.frexp(balancing_scales(diagonal_similarity(M, exponents)))[1]
+        M = diagonal_similarity(M, exponents)
+        found = diagonal_similarity(scipy.linalg.expm(M), -exponents)[:n]
+        check = diagonal_similarity(np.linalg.matrix_power(scipy.linalg.expm(M / 3), 3), -exponents)[:n]
     if not np.isfinite(found).all():
         raise ValueError("The sampled plant overflows: A grows too fast for dt.")
-    sizes = norm(found[:, :n]) + EPS, norm(found[:, n:]) + EPS * norm(similar(M, -units)[:n, n:])
+    sizes = (
+        norm(found[:, :n]) + EPS,
+        norm(found[:, n:]) + EPS * norm(diagonal_similarity(M, -exponents)[:n, n:]),
+    )
     error = max(map(ratio, (norm(part) for part in np.hsplit(found - check, [n])), sizes))
-    if error > DOUBTFUL:
+    if error > WARNING_THRESHOLD:
         warn(
             f"The sampled plant has an estimated relative error of {error:.0e}: A is far from normal, or "
             "very fast beside dt. Shorten dt, or choose a better conditioned basis for the state.",

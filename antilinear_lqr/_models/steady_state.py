@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from .._errors import DOUBTFUL, AccuracyWarning, warn
-from .._numerics.balancing import path_units
-from .._numerics.least_norm import Solved, least_norm
+from .._errors import WARNING_THRESHOLD, AccuracyWarning, warn
+from .._numerics.balancing import max_plus_exponents
+from .._numerics.least_norm import LeastNormSolution, least_norm
 from .._numerics.linalg import EPS, Array, norm
-from .._numerics.precise import Wide
+from .._numerics.multiword import Multiword
 
 # An output counts as held if it is missed by no more than this share: it may itself come from a simulation.
 _HELD = 1e-10
@@ -26,29 +26,29 @@ class SetPoints:
         eye = np.zeros_like(M)
         eye[: len(A), : len(A)] = np.eye(len(A))
         with np.errstate(all="ignore"):
-            self._equations = Wide.of(M) - Wide.of(eye)
-            x = path_units(A - np.diag(A.diagonal()), np.abs(B).max(axis=1, initial=0))[0]
-        self._units = np.pad(x, (0, len(C))), np.pad(x, (0, B.shape[1]))
+            self._equations = Multiword.of(M) - Multiword.of(eye)
+            x = max_plus_exponents(A - np.diag(A.diagonal()), np.abs(B).max(axis=1, initial=0))[0]
+        self._exponents = np.pad(x, (0, len(C))), np.pad(x, (0, B.shape[1]))
 
-    def _solved(self, y: Array) -> Solved:
+    def _least_norm(self, y: Array) -> LeastNormSolution:
         with np.errstate(all="ignore"):
-            return least_norm(self._equations, np.pad(y.T, ((self._n, 0), (0, 0))), *self._units)
+            return least_norm(self._equations, np.pad(y.T, ((self._n, 0), (0, 0))), *self._exponents)
 
     def precisely(self, name: str, y: Array) -> tuple[Array, Array]:
         """The state and input for each row of ``y``, each solved for by itself."""
-        return self._checked(name, *(M.T for M in self._solved(y)))
+        return self._checked(name, *(M.T for M in self._least_norm(y)))
 
     @cached_property
-    def _maps(self) -> Solved:
-        return self._solved(np.eye(self._p))
+    def _maps(self) -> LeastNormSolution:
+        return self._least_norm(np.eye(self._p))
 
     @cached_property
     def _holds_all(self) -> bool:
         """Whether every output can be held, and so accurately that none needs a check."""
-        z, miss, wanted, error = self._maps
-        if not np.isfinite(z).all() or (np.abs(miss).max(axis=0) > EPS * np.abs(wanted).max(axis=0)).any():
+        z, residual, rhs, error = self._maps
+        if not np.isfinite(z).all() or (np.abs(residual).max(axis=0) > EPS * np.abs(rhs).max(axis=0)).any():
             return False
-        return bool(norm(error) + EPS * norm(z) < DOUBTFUL * scipy.linalg.svdvals(z)[-1])
+        return bool(norm(error) + EPS * norm(z) < WARNING_THRESHOLD * scipy.linalg.svdvals(z)[-1])
 
     def solve(self, name: str, y: Array) -> tuple[Array, Array]:
         """The same from one matrix, which is fast enough to do at every sample."""
@@ -57,7 +57,7 @@ class SetPoints:
         if self._holds_all:
             return z[..., : self._n], z[..., self._n :]
         error = np.abs(y).dot(maps.error.T + EPS * np.abs(maps.z.T))
-        return self._checked(name, z, y.dot(maps.miss.T), y.dot(maps.wanted.T), error)
+        return self._checked(name, z, y.dot(maps.residual.T), y.dot(maps.rhs.T), error)
 
     def nearest(self, name: str) -> tuple[Array, Array]:
         """The matrices of `solve`, for use where no output can be refused."""
@@ -69,26 +69,26 @@ class SetPoints:
             )
         return self._maps.z[: self._n], self._maps.z[self._n :]
 
-    def _checked(self, name: str, z: Array, miss: Array, wanted: Array, error: Array) -> tuple[Array, Array]:
+    def _checked(self, name: str, z: Array, residual: Array, rhs: Array, error: Array) -> tuple[Array, Array]:
         if not np.isfinite(z).all():
             raise ValueError(f"The state and input that hold {name} overflow; scale it down.")
-        missed, lost = _worst_share(miss, wanted), _worst_share(error, z)
-        if missed > _HELD:
+        inconsistency, relative_error = _max_relative(residual, rhs), _max_relative(error, z)
+        if inconsistency > _HELD:
             raise ValueError(
                 f"{name} cannot be held by any constant input (the nearest equilibrium misses by "
-                f"{missed:.1e} of it): the plant has fewer independent inputs than outputs, or "
+                f"{inconsistency:.1e} of it): the plant has fewer independent inputs than outputs, or "
                 "a zero at z = 1. Choose fewer outputs with C, or add an input."
             )
-        if lost > DOUBTFUL:
+        if relative_error > WARNING_THRESHOLD:
             warn(
                 f"{name} can barely be held: the plant nearly has a zero at z = 1, and the state and input "
-                f"have an estimated relative error of {lost:.0e}. Choose other outputs with C, or add an "
+                f"have an estimated relative error of {relative_error:.0e}. Choose other outputs with C, or add an "
                 "input.",
                 AccuracyWarning,
             )
         return z[..., : self._n], z[..., self._n :]
 
 
-def _worst_share(part: Array, whole: Array) -> float:
+def _max_relative(part: Array, whole: Array) -> float:
     with np.errstate(all="ignore"):
         return float(np.nan_to_num(np.abs(part).max(axis=-1) / np.abs(whole).max(axis=-1)).max())

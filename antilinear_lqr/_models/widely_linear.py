@@ -17,9 +17,9 @@ from .._arguments import (
     require_semidefinite,
     symmetrized,
 )
+from .._numerics.controllability import UncontrollableMode
 from .._numerics.linalg import EPS, Array, norm
-from .._numerics.modes import poles
-from .._numerics.reach import Hidden
+from .._numerics.poles import poles
 from .._numerics.real_form import as_pairs, from_pairs, from_stacked
 from .bimatrix import Bimatrix, bimatrix_result, require_real_form
 from .plant import Plant
@@ -101,11 +101,11 @@ class WidelyLinearSystem(Plant):
     def _signal(x: Array) -> Array:
         return as_pairs(x.T).T
 
-    def _name_mode(self, mode: Hidden) -> tuple[Hidden, list[str]]:
+    def _name_mode(self, mode: UncontrollableMode) -> tuple[UncontrollableMode, list[str]]:
         # The real and the imaginary part of a complex vector of the real form are each hidden.
         w = max(mode.direction.real, mode.direction.imag, key=norm)
-        shares = mode.shares.reshape(-1, 2).max(axis=1)
-        return Hidden(mode.pole, from_pairs(w), shares), self.state_labels
+        participation = mode.participation.reshape(-1, 2).max(axis=1)
+        return UncontrollableMode(mode.pole, from_pairs(w), participation), self.state_labels
 
 
 def _checked(value: Any, check: Callable[[Any], Array]) -> Bimatrix:

@@ -1,4 +1,15 @@
-"""Units for the states, as powers of two, that keep matrices well scaled."""
+"""Diagonal scaling of a state-space model by powers of two, which rounds nothing: ``A -> D^-1 A D``.
+
+`balancing_scales` is the balancing of Parlett and Reinsch (1969), by LAPACK's ``gebal``, applied to ``A``
+bordered by the norms of the rows of ``B`` and the columns of ``C``.
+
+`max_plus_exponents` is our own, because balancing leaves a triangular matrix alone and so its result depends
+on the user's units. With ``E = log2 |A|`` it solves the max-plus equation::
+
+    e[i] = max(log2 |source[i]|,  max_j (E[i, j] - rate + e[j]))
+
+by the Bellman-Ford method (Bellman 1958), where ``rate`` is the maximum cycle mean of ``E`` (Karp 1978).
+"""
 
 from __future__ import annotations
 
@@ -7,19 +18,18 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from .linalg import Array, shifted
+from .linalg import Array, ldexp
 
 
-def state_units(A: Array, driven: Array | float = 0.0, seen: Array | float = 0.0) -> Array:
-    """Powers of two ``d`` that even out the entries of ``diag(d)^-1 A diag(d)``.
+def balancing_scales(A: Array, input_norms: Array | float = 0.0, output_norms: Array | float = 0.0) -> Array:
+    """Powers of two ``d`` that equalize the row and column norms of ``diag(d)^-1 A diag(d)``.
 
-    ``driven`` and ``seen`` say how strongly inputs move each state and outputs show it; they are
-    balanced along with ``A`` as its extra column and row.
+    ``input_norms`` and ``output_norms`` are balanced along with ``A``, as its extra column and row.
     """
     n = len(A)
     bordered = np.zeros((n + 1, n + 1), order="F")
     np.abs(A, out=bordered[:n, :n])
-    bordered[:n, n], bordered[n, :n] = driven, seen
+    bordered[:n, n], bordered[n, :n] = input_norms, output_norms
     # LAPACK counts the diagonal, so it would leave an A near I alone. Without one, it leaves alone a state
     # that only drives or is only driven. So it runs twice, the second time with the damping of each state
     # there.
@@ -30,18 +40,17 @@ def state_units(A: Array, driven: Array | float = 0.0, seen: Array | float = 0.0
     return (first * lapack.dgebal(bordered, 1, 0, 1)[3])[:n]
 
 
-def similar(A: Array, units: Array) -> Array:
-    """``A`` for states that are measured in ``2**units``."""
-    return shifted(A, units - units[:, None])
+def diagonal_similarity(A: Array, exponents: Array) -> Array:
+    """``D^-1 A D`` with ``D = diag(2**exponents)``."""
+    return ldexp(A, exponents - exponents[:, None])
 
 
-def path_units(A: Array, source: Array, least_rate: float = 0.0) -> tuple[Array, Array]:
-    """Units ``2**e`` in which each state is as large as the strongest path to it from ``source`` makes it.
+def max_plus_exponents(A: Array, source: Array, least_rate: float = 0.0) -> tuple[Array, Array]:
+    """Scaling exponents that give each state the weight of the heaviest path to it from ``source``.
 
-    Returns ``e``, and a mask of the states that have such a path. In these units no entry of ``source`` is
-    above 1 and none of ``A`` above its rate, which is the largest mean of its entries around a cycle, or
-    ``least_rate``. Unlike `state_units`, they follow any change of units by powers of two exactly, so what
-    is computed in them cannot depend on the user's.
+    Also returns a mask of the states with such a path. After scaling, no entry of ``source`` is above 1,
+    and none of ``A`` above the larger of ``least_rate`` and the maximum geometric cycle mean of ``|A|``. The
+    exponents follow any change of units by powers of two exactly, so a result computed with them is invariant.
     """
     E, start = _exponents(A), _exponents(source)
     floor = float(_exponents(np.array(least_rate)))
@@ -77,20 +86,20 @@ def _longest_paths(E: Array, start: Array, budget: float) -> tuple[Array, Array]
     States that no path leads to get their length from the paths that leave them, and so on by turns.
     """
     length, reached = start.copy(), None
-    fixed, fresh, turn = np.zeros(len(E), bool), np.flatnonzero(start > -np.inf), 0
+    fixed, frontier, turn = np.zeros(len(E), bool), np.flatnonzero(start > -np.inf), 0
     while True:
-        while fresh.size:
-            if (budget := budget - fresh.size) < 0:
+        while frontier.size:
+            if (budget := budget - frontier.size) < 0:
                 return None
-            offered = (E[:, fresh] + length[fresh]).max(axis=1)
-            fresh = np.flatnonzero((offered > length) & ~fixed)
-            length[fresh] = offered[fresh]
+            offered = (E[:, frontier] + length[frontier]).max(axis=1)
+            frontier = np.flatnonzero((offered > length) & ~fixed)
+            length[frontier] = offered[frontier]
         known = length > -np.inf
         reached = known if reached is None else reached
         if known.all():
             return (-length if turn % 2 else length).astype(int), reached
-        fresh, fixed = np.flatnonzero(known & ~fixed), known
+        frontier, fixed = np.flatnonzero(known & ~fixed), known
         E, length, turn = E.T, np.where(known, -length, length), turn + 1
-        if not fresh.size:  # what is left is not joined to the rest, so any unit will do for one state
-            fresh = np.flatnonzero(~known)[:1]
-            length[fresh] = 0
+        if not frontier.size:  # what is left is not joined to the rest, so any unit will do for one state
+            frontier = np.flatnonzero(~known)[:1]
+            length[frontier] = 0

@@ -1,4 +1,10 @@
-"""Real linear equations of any shape and rank, solved to the last digits."""
+"""The minimum-norm solution ``z = pinv(M) b`` of real equations of any shape and rank.
+
+The singular value decomposition of the equilibrated ``M`` decides the rank. Iterative refinement,
+``z <- z + pinv(M) (b - M z)`` with multiword residuals (Ozaki, Ogita, Oishi and Rump 2012), supplies the
+last digits. Equilibration changes which solution has the least norm, so we refine a basis of the null space
+too, and project it out in the user's units.
+"""
 
 from __future__ import annotations
 
@@ -11,25 +17,25 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import lapack
 
-from .linalg import EPS, Array, hmul, mul, shifted
-from .precise import Wide
+from .linalg import EPS, Array, hmul, ldexp, mul
+from .multiword import Multiword
 
 # Room for a condition number of 1e15, and for units that differ by as much again.
 _SLICES = 4
 _MAX_STEPS = 40
 
 
-class Solved(NamedTuple):
+class LeastNormSolution(NamedTuple):
     z: Array
-    miss: Array
+    residual: Array
     """What ``z`` leaves of the right-hand side, with each equation scaled to unit size."""
-    wanted: Array
+    rhs: Array
     """The right-hand side, scaled likewise."""
     error: Array
     """An estimate of the error of each entry of ``z``."""
 
 
-def least_norm(M: Wide, wanted: Array, rows: Array, columns: Array) -> Solved:
+def least_norm(M: Multiword, rhs: Array, rows: Array, columns: Array) -> LeastNormSolution:
     """The ``z`` of least norm with ``M z = wanted``, or else the nearest to it.
 
     ``2**rows`` and ``2**columns`` are natural units for the equations and the unknowns. In them, a singular
@@ -37,21 +43,25 @@ def least_norm(M: Wide, wanted: Array, rows: Array, columns: Array) -> Solved:
     """
     rows, columns = rows.copy(), columns.copy()
     for _ in range(2):
-        rows += np.frexp(np.abs(shifted(M.high, columns - rows[:, None])).max(axis=1))[1]
-        columns -= np.frexp(np.abs(shifted(M.high, columns - rows[:, None])).max(axis=0))[1]
-    M = M.map(lambda word: shifted(word, columns - rows[:, None]))
-    wanted = shifted(wanted, -rows[:, None])
-    size = np.frexp(np.abs(wanted).max(axis=0))[1]
-    wanted = shifted(wanted, -size)
-    z, error = np.zeros((2, len(columns), wanted.shape[1]))
-    miss = wanted.copy()
+        rows += np.frexp(np.abs(ldexp(M.high, columns - rows[:, None])).max(axis=1))[1]
+        columns -= np.frexp(np.abs(ldexp(M.high, columns - rows[:, None])).max(axis=0))[1]
+    M = M.map(lambda word: ldexp(word, columns - rows[:, None]))
+    rhs = ldexp(rhs, -rows[:, None])
+    size = np.frexp(np.abs(rhs).max(axis=0))[1]
+    rhs = ldexp(rhs, -size)
+    z, error = np.zeros((2, len(columns), rhs.shape[1]))
+    residual = rhs.copy()
     # A real plant falls into its real and imaginary halves. Solved apart, neither can spill into the other.
     for equations, unknowns in _independent_parts(M.high):
-        if wanted[equations].any():
+        if rhs[equations].any():
             part = M.map(operator.itemgetter(np.ix_(equations, unknowns)))
-            z[unknowns], miss[equations], error[unknowns] = _solve(part, wanted[equations], columns[unknowns])
-    units = columns[:, None] + size
-    return Solved(shifted(z, units), shifted(miss, size), shifted(wanted, size), shifted(error, units))
+            z[unknowns], residual[equations], error[unknowns] = _solve(
+                part, rhs[equations], columns[unknowns]
+            )
+    exponents = columns[:, None] + size
+    return LeastNormSolution(
+        ldexp(z, exponents), ldexp(residual, size), ldexp(rhs, size), ldexp(error, exponents)
+    )
 
 
 def _independent_parts(M: Array) -> Iterator[tuple[Array, Array]]:
@@ -63,34 +73,34 @@ def _independent_parts(M: Array) -> Iterator[tuple[Array, Array]]:
         yield np.flatnonzero(labels[: len(M)] == label), np.flatnonzero(labels[len(M) :] == label)
 
 
-def _solve(M: Wide, wanted: Array, units: Array) -> tuple[Array, Array, Array]:
+def _solve(M: Multiword, rhs: Array, exponents: Array) -> tuple[Array, Array, Array]:
     U, sigma, Vt = scipy.linalg.svd(M.high)
     rank = int((sigma > 4 * max(M.high.shape) * EPS * sigma[0]).sum())
-    count, free = wanted.shape[1], Vt[rank:].T
+    count, null_space = rhs.shape[1], Vt[rank:].T
     # The directions in which z is free are refined along with it.
     # The more the units differ, the more digits it takes to be accurate in the user's.
-    spread = 2.0 ** min(np.ptp(units), 100)
+    spread = 2.0 ** min(np.ptp(exponents), 100)
     slices = 2 if spread * sigma[0] < 1e8 * sigma[rank - 1] else _SLICES
-    target = Wide.of(np.hstack([wanted, np.zeros((len(wanted), free.shape[1]))]), slices)
-    z, previous = Wide.of(np.hstack([np.zeros((len(free), count)), free]), slices), math.inf
+    target = Multiword.of(np.hstack([rhs, np.zeros((len(rhs), null_space.shape[1]))]), slices)
+    z, previous = Multiword.of(np.hstack([np.zeros((len(null_space), count)), null_space]), slices), math.inf
     for _ in range(_MAX_STEPS):
-        miss = (target - M @ z).high
-        step = mul(Vt[:rank].T, hmul(U[:, :rank], miss) / sigma[:rank, None])
-        z = z + Wide.of(step)
+        residual = (target - M @ z).high
+        step = mul(Vt[:rank].T, hmul(U[:, :rank], residual) / sigma[:rank, None])
+        z = z + Multiword.of(step)
         change = (np.abs(step).max(axis=0) / np.maximum(np.abs(z.high).max(axis=0), EPS)).max()
         if change <= EPS / spread or not change < previous / 2:
             break
         previous = change
     error = np.abs(step[:, :count])
-    if not free.size:
-        return z.high, miss, error
-    weights = (units - units.max())[:, None]
-    z = z.map(lambda word: shifted(word, weights))
+    if not null_space.size:
+        return z.high, residual, error
+    weights = (exponents - exponents.max())[:, None]
+    z = z.map(lambda word: ldexp(word, weights))
     z, basis = z.map(lambda word: word[:, :count]), z.map(lambda word: word[:, count:])
     for _ in range(3):  # each pass makes the basis orthonormal to 16 more digits of its condition number
-        triangle = scipy.linalg.qr(basis.high, mode="r", check_finite=False)[0][: free.shape[1]]
-        basis = basis @ Wide.of(lapack.dtrtri(triangle)[0])
+        triangle = scipy.linalg.qr(basis.high, mode="r", check_finite=False)[0][: null_space.shape[1]]
+        basis = basis @ Multiword.of(lapack.dtrtri(triangle)[0])
     for _ in range(3):
         step = (along := basis @ (basis.adjoint() @ z)).high
         z = z - along
-    return shifted(z.high, -weights), miss[:, :count], error + np.abs(shifted(step, -weights))
+    return ldexp(z.high, -weights), residual[:, :count], error + np.abs(ldexp(step, -weights))

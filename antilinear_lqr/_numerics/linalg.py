@@ -185,8 +185,8 @@ def quadratic(x: Array, W: Array, y: Array | None = None) -> Any:
     return (x.conj() * np.tensordot(W, x if y is None else y, 1)).real.sum(axis=0)
 
 
-def shifted(M: Array, exponents: Array | int) -> Array:
-    """``M * 2**exponents``, where the powers themselves might overflow."""
+def ldexp(M: Array, exponents: Array | int) -> Array:
+    """``M * 2**exponents``: ``numpy.ldexp``, for complex matrices too."""
     if not np.iscomplexobj(M):
         return np.ldexp(M, exponents)
     result = np.empty_like(M)
@@ -196,8 +196,3 @@ def shifted(M: Array, exponents: Array | int) -> Array:
 
 def real_if_possible(M: Array) -> Array:
     return M if M.imag.any() else M.real
-
-
-def row_major(M: Array) -> Array:
-    """Results are handed out in the order that C code expects."""
-    return np.ascontiguousarray(M)

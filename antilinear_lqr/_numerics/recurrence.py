@@ -1,4 +1,4 @@
-"""Stepping the real recurrence ``x[k+1] = T x[k] + f[k]`` through time."""
+"""The real recurrence ``x[k+1] = T x[k] + f[k]``, by forward substitution in a block bidiagonal system."""
 
 from __future__ import annotations
 

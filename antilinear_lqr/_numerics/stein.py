@@ -1,4 +1,10 @@
-"""The conjugate Stein equation ``X - A' ~X A = W``."""
+"""The conjugate Stein equation ``X - A' ~X A = W``, for any ``A`` and ``W``.
+
+Substituting it into itself gives the standard Stein equation ``X - M' X M = W + A' ~W A`` with ``M = ~A A``.
+That is solved by the squared Smith iteration (Smith 1968) if ``A`` is stable and ``W`` Hermitian, and
+otherwise column by column on the Schur form of ``M`` (Kitagawa 1977). Iterative refinement with multiword
+residuals follows, and the last correction is the error estimate.
+"""
 
 from __future__ import annotations
 
@@ -11,17 +17,17 @@ import numpy as np
 import scipy.linalg
 
 from .._errors import Breakdown
-from .balancing import similar, state_units
-from .linalg import EPS, Array, hermitian_part, hmul, mul, norm, ratio, shifted
-from .precise import Wide
-from .series import sum_wide_series
+from .balancing import balancing_scales, diagonal_similarity
+from .linalg import EPS, Array, hermitian_part, hmul, ldexp, mul, norm, ratio
+from .multiword import Multiword
+from .smith import smith_solve
 
 _GOAL, _MAX_STEPS = 1e-12, 8
 # The precision of a second attempt.
 _SLICES = 6
 
 
-def _schur_solver(A: Array) -> Callable[[Wide], Wide]:
+def _schur_solver(A: Array) -> Callable[[Multiword], Multiword]:
     """A solver for any ``A`` and ``W``, through the Schur form ``~A A = Z U Z'``."""
     square = mul(A.conj(), A)
     if not math.isfinite(norm(square)):
@@ -35,8 +41,8 @@ def _schur_solver(A: Array) -> Callable[[Wide], Wide]:
         )
     lower, eye = U.conj().T, np.eye(len(A))
 
-    def solve(wide_W: Wide) -> Wide:
-        W = wide_W.high
+    def solve(long_W: Multiword) -> Multiword:
+        W = long_W.high
         Y = hmul(Z, mul((W + hmul(A, mul(W.conj(), A))).astype(complex), Z))
         for j in range(len(A)):
             known = Y[:, j] + np.einsum("ik,k", lower, np.einsum("ik,k", Y[:, :j], U[:j, j]))
@@ -44,47 +50,49 @@ def _schur_solver(A: Array) -> Callable[[Wide], Wide]:
                 eye - U[j, j] * lower, known, lower=True, check_finite=False
             )
         X = mul(mul(Z, Y), Z.conj().T)
-        return Wide.of(X if np.iscomplexobj(A) else X.real)
+        return Multiword.of(X if np.iscomplexobj(A) else X.real)
 
     return solve
 
 
-def _choose_solver(A: Wide, W: Wide) -> tuple[Wide, Callable[[Wide], Wide]]:
+def _choose_solver(A: Multiword, W: Multiword) -> tuple[Multiword, Callable[[Multiword], Multiword]]:
     """A first solution, and the solver that gave it."""
     if np.array_equal(W.high, W.high.conj().T):
         with contextlib.suppress(Breakdown):
-            X, horizon = sum_wide_series(A, W)
+            X, horizon = smith_solve(A, W)
             # A still slower loop may be on the unit circle, which the Schur form can tell.
             if horizon < 1e12:
-                return X, lambda V: sum_wide_series(A, V.hermitian_part())[0]
+                return X, lambda V: smith_solve(A, V.hermitian_part())[0]
     solve = _schur_solver(A.high)
     return solve(W), solve
 
 
-def solve_stein(A: Array, W: Wide) -> tuple[Array, float]:
+def solve_stein(A: Array, W: Multiword) -> tuple[Array, float]:
     """The solution, which is not finite if it overflows, and its relative error."""
     with np.errstate(all="ignore"):
-        seen = np.sqrt(np.abs(W.high.diagonal()))
-        d = np.frexp(state_units(A, seen=seen / (seen.max() or 1.0)))[1]
-        units = d + d[:, None]
-        units -= np.where(W.high != 0, np.frexp(np.abs(W.high / 2))[1] + units, -4000).max()
-        A, W = similar(A, d), W.map(lambda word: shifted(word, units))
-        X, error = _refined(A, W, units.min() - units)
+        output_norms = np.sqrt(np.abs(W.high.diagonal()))
+        d = np.frexp(balancing_scales(A, output_norms=output_norms / (output_norms.max() or 1.0)))[1]
+        exponents = d + d[:, None]
+        exponents -= np.where(W.high != 0, np.frexp(np.abs(W.high / 2))[1] + exponents, -4000).max()
+        A, W = diagonal_similarity(A, d), W.map(lambda word: ldexp(word, exponents))
+        X, error = _refined(A, W, exponents.min() - exponents)
         if error > _GOAL:  # a loop that is far from normal, or units that no balance evens out
-            more = _refined(A, replace(W, slices=_SLICES), units.min() - units)
+            more = _refined(A, replace(W, slices=_SLICES), exponents.min() - exponents)
             X, error = more if more[1] < error else (X, error)
-        return shifted(hermitian_part(X) if np.array_equal(W.high, W.high.conj().T) else X, -units), error
+        return ldexp(hermitian_part(X) if np.array_equal(W.high, W.high.conj().T) else X, -exponents), error
 
 
-def _refined(A: Array, W: Wide, to_user: Array) -> tuple[Array, float]:
-    wide_A = Wide.of(A, W.slices)
-    X, solve = _choose_solver(wide_A, W)
+def _refined(A: Array, W: Multiword, to_user: Array) -> tuple[Array, float]:
+    long_A = Multiword.of(A, W.slices)
+    X, solve = _choose_solver(long_A, W)
     for _ in range(_MAX_STEPS):
         if not norm(X.high) < 1e290:
             return X.high * np.inf, math.inf
-        correction = solve(W - X + wide_A.adjoint() @ (X.conj() @ wide_A))
+        correction = solve(W - X + long_A.adjoint() @ (X.conj() @ long_A))
         X = X + correction
-        error = max(ratio(*(norm(shifted(M.high, units)) for M in (correction, X))) for units in (0, to_user))
+        error = max(
+            ratio(*(norm(ldexp(M.high, exponents)) for M in (correction, X))) for exponents in (0, to_user)
+        )
         if error < _GOAL:
             break
     return X.high, error

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import (
-    DOUBTFUL,
+    WARNING_THRESHOLD,
     AccuracyWarning,
     Breakdown,
     ConvergenceError,
@@ -15,10 +15,10 @@ from .._errors import (
     NoSolutionError,
     NotStabilizableError,
 )
+from .._numerics.controllability import UncontrollableMode, uncontrollable_mode
 from .._numerics.linalg import EPS, Array, cholesky, is_semidefinite, mul, norm, power_of_two
-from .._numerics.modes import MARGINAL, ON_CIRCLE, spectral_radius
-from .._numerics.precise import Wide
-from .._numerics.reach import Hidden, uncontrollable_mode
+from .._numerics.multiword import Multiword
+from .._numerics.poles import MARGINAL, ON_CIRCLE, spectral_radius
 from .equation import Equation
 from .estimate import Outcome
 from .precise import NOT_CONVEX, convex_point, exact_residual
@@ -61,7 +61,7 @@ class Wording(NamedTuple):
 class Unreachable(Exception):
     """Carries a hidden mode out to where the user's units and names are known."""
 
-    def __init__(self, mode: Hidden) -> None:
+    def __init__(self, mode: UncontrollableMode) -> None:
         self.mode = mode
 
 
@@ -79,8 +79,10 @@ def require_stabilizable(eq: Equation) -> None:
         raise Unreachable(mode)
 
 
-def not_stabilizable(mode: Hidden, labels: list[str] | None, wording: Wording) -> NotStabilizableError:
-    order = np.argsort(-mode.shares, kind="stable")[: np.count_nonzero(mode.shares)]
+def not_stabilizable(
+    mode: UncontrollableMode, labels: list[str] | None, wording: Wording
+) -> NotStabilizableError:
+    order = np.argsort(-mode.participation, kind="stable")[: np.count_nonzero(mode.participation)]
     states = tuple(f"x[{i}]" if labels is None else labels[i] for i in order)
     named = ", ".join(states[:_NAMED]) + (f" and {len(states) - _NAMED} more" * (len(states) > _NAMED))
     message = wording.hidden_mode.format(mode=mode.pole, size=abs(mode.pole), states=named)
@@ -129,7 +131,7 @@ def _zero_if_maximal(eq: Equation) -> Outcome | None:
 
     That is the solution if some feedback makes every step free, and leaves no mode outside the circle.
     """
-    zero = Wide.of(np.zeros_like(eq.H), _ZERO_SLICES)
+    zero = Multiword.of(np.zeros_like(eq.H), _ZERO_SLICES)
     try:
         F, T, residual, _ = convex_point(eq, zero)
     except Breakdown:
@@ -146,7 +148,7 @@ def notices(outcome: Outcome, refine: bool | None, wording: Wording) -> list[War
     if outcome.is_slow and (radius := spectral_radius(outcome.T)) >= 1 - MARGINAL:
         where = f"The closed loop has a pole on the unit circle, or within {MARGINAL:g} of it"
         found.append(MarginalStabilityWarning(f"{where} (|z| = {radius:.12g}). {wording.marginal}"))
-    if outcome.error > DOUBTFUL:
+    if outcome.error > WARNING_THRESHOLD:
         advice = "Leave refine at its default to improve it." if refine is False else wording.ill_conditioned
         message = f"The Riccati solution has an estimated relative error of {outcome.error:.1e}"
         found.append(AccuracyWarning(f"{message}, and the gain may be as far off. {advice}"))

@@ -9,8 +9,8 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from .._numerics.linalg import EPS, Array, cholesky_solve, identity, norm, ratio, to_single
-from .._numerics.modes import MARGINAL
-from .._numerics.series import Series
+from .._numerics.poles import MARGINAL
+from .._numerics.smith import SmithIteration
 from .equation import Equation, Point
 
 # The relative error of X that the docs promise.
@@ -56,11 +56,11 @@ class Outcome(NamedTuple):
 
 
 def quick_outcome(
-    eq: Equation, X: Array, point: Point, series: Series | None = None, rounded: float = 1.0
+    eq: Equation, X: Array, point: Point, smith: SmithIteration | None = None, rounded: float = 1.0
 ) -> Outcome | None:
     """The outcome, if the residual at ``point`` is enough to show that ``X`` and its gain are accurate.
 
-    ``series`` may be that of a loop near the point's. The residual carries the rounding errors of a share
+    ``smith`` may be that of a loop near the point's. The residual carries the rounding errors of a share
     ``rounded`` of ``X``. Raises `Breakdown` if the loop is not seen to decay.
     """
     n, m = eq.B.shape
@@ -68,10 +68,10 @@ def quick_outcome(
     size = norm(X)
     if factor is None or not norm(residual) <= 10 * _TRUSTED * size:
         return None
-    found = series.estimate(residual) if series else None
-    if not (series and found and norm(T - series.T) * (found.horizon + found.amplification) <= _NEAR):
+    found = smith.estimate(residual) if smith else None
+    if not (smith and found and norm(T - smith.T) * (found.horizon + found.amplification) <= _NEAR):
         # One digit is enough, so single precision is.
-        found = Series(to_single(T) if n >= LARGE else T, TRUSTED_HORIZON).estimate(residual)
+        found = SmithIteration(to_single(T) if n >= LARGE else T, TRUSTED_HORIZON).estimate(residual)
     # The second term is what rounding hides: a residual can come out as zero by luck.
     hidden = rounded * max(found.amplification, _ONE_MODE * found.horizon)
     error = ratio(found.size, size) + EPS * max(hidden, 0.5)

@@ -16,8 +16,8 @@ import scipy.linalg
 
 from .._errors import Breakdown
 from .._numerics.linalg import EPS, Array, hermitian_part, is_semidefinite, norm, ratio, to_single
-from .._numerics.precise import Wide
-from .._numerics.series import MAX_DOUBLINGS
+from .._numerics.multiword import Multiword
+from .._numerics.smith import MAX_DOUBLINGS
 from .diagnose import require_stabilizable, suggests_hidden_mode
 from .equation import Equation, cost_to_go, shift
 from .estimate import LARGE
@@ -59,7 +59,7 @@ class OutOfIterations(Exception):
 
 class Start(NamedTuple):
     Y: Array
-    upper: Wide | None = None
+    upper: Multiword | None = None
     """``Y`` in full precision, if it is meant to lie above the solution."""
     single: bool = False
     """Whether to iterate in single precision, which is twice as fast, and to only a few digits."""
@@ -104,7 +104,7 @@ def iterate(eq: Equation, start: Start, options: Options, monitor: Monitor | Non
 
 def _afpi(moved: Equation, Y: Array, order: int, start: Start) -> Iterator[Iterate]:
     """Algorithm 1: the k-th iterate is the plain iteration's ``2 order^k``-th."""
-    flow, single, swell = transform(moved), start.single, 1.0
+    flow, single, growth = transform(moved), start.single, 1.0
     del moved
     for _ in range(math.ceil((_SINGLE_DOUBLINGS if single else MAX_DOUBLINGS) / math.log2(order))):
         outer = power(flow, order // 2)
@@ -115,15 +115,15 @@ def _afpi(moved: Equation, Y: Array, order: int, start: Start) -> Iterator[Itera
         update = step.update if outer is flow else H - flow.H
         change = ratio(norm(update), size)
         last = change if outer is flow else ratio(norm(step.update), size)
-        swell = max(swell, step.loop_norm / math.sqrt(len(X)))
-        if single and swell > SINGLE_GROWTH:
+        growth = max(growth, step.loop_norm / math.sqrt(len(X)))
+        if single and growth > SINGLE_GROWTH:
             return
         # Once the loop contracts, the error is about the square of the last change.
         contracts, shrink = step.loop_norm <= _CONTRACTED, min(1.0, step.loop_norm) ** 2
         if single:
             converged = last <= _SINGLE_ROUNDING or (contracts and last <= _SINGLE_CHANGE)
         else:
-            rounded = start.rough and contracts and last <= math.sqrt(EPS) * swell
+            rounded = start.rough and contracts and last <= math.sqrt(EPS) * growth
             goal = last * shrink if rounded else EPS
             converged = (
                 last * shrink <= goal and _faint_change(step.update, X, Y) * shrink <= goal * SPREAD**2

@@ -10,7 +10,7 @@ from libc.float cimport DBL_EPSILON as EPS
 from libc.math cimport INFINITY, NAN, frexp, ldexp
 from libc.stdlib cimport free, malloc
 
-from .._numerics.series import DECAYED as _DECAYED
+from .._numerics.smith import DECAYED as _DECAYED
 from .scaling import SPREAD as _SPREAD
 
 include "small.pxi"

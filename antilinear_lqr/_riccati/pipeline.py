@@ -9,8 +9,8 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from .._errors import RiccatiError
+from .._numerics.controllability import UncontrollableMode
 from .._numerics.linalg import Array, norm
-from .._numerics.reach import Hidden
 from . import diagnose, easy
 from .diagnose import Wording
 from .equation import Equation
@@ -26,7 +26,7 @@ _DEFAULTS, _REGULATOR = Options(), Wording()
 
 
 # Turns a hidden mode of the equation into that of the plant behind it, and gives the labels of its states.
-Naming = Callable[[Hidden], tuple[Hidden, list[str]]]
+Naming = Callable[[UncontrollableMode], tuple[UncontrollableMode, list[str]]]
 
 
 class Result(NamedTuple):

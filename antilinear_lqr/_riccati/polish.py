@@ -14,8 +14,8 @@ import numpy as np
 
 from .._errors import Breakdown
 from .._numerics.linalg import Array, norm, ratio, to_single
-from .._numerics.precise import SLICE_BITS, Wide
-from .._numerics.series import Series
+from .._numerics.multiword import SLICE_BITS, Multiword
+from .._numerics.smith import SmithIteration
 from .equation import Equation, Point, evaluate
 from .estimate import LARGE, TRUSTED_HORIZON, Outcome, quick_outcome
 from .precise import convex_point
@@ -34,12 +34,12 @@ def polish(eq: Equation, X: Array, single: bool, judge: bool) -> tuple[int, Outc
 
     Raises `Breakdown` if the loop is not seen to decay, or single precision is not enough.
     """
-    point, series, steps = _correct(eq, X, norm(X), to_single) if single else (None, None, 0)
+    point, smith, steps = _correct(eq, X, norm(X), to_single) if single else (None, None, 0)
     if not judge:
         return steps, None
     point = point or evaluate(eq, X)
-    outcome, R_X, factor = quick_outcome(eq, X, point, series), point.R, point.factor
-    del point, series
+    outcome, R_X, factor = quick_outcome(eq, X, point, smith), point.R, point.factor
+    del point, smith
     if outcome is None and factor is not None and len(X) >= LARGE:
         with contextlib.suppress(Breakdown):
             outcome = _beyond_double(eq, X, R_X, factor)
@@ -51,19 +51,19 @@ def _beyond_double(eq: Equation, X: Array, R_X: Array, factor: Array) -> Outcome
 
     Only the shift to the equation for the error needs extended precision.
     """
-    F, T, residual = (M.high for M in convex_point(eq, Wide.of(X, 1))[:3])
+    F, T, residual = (M.high for M in convex_point(eq, Multiword.of(X, 1))[:3])
     size, first = norm(X), Point(np.zeros_like(F), T, residual, R_X, factor)
     D = np.zeros_like(X)
-    point, series, steps = _correct(Equation(T, eq.B, residual, R_X), D, size, np.asarray, first)
+    point, smith, steps = _correct(Equation(T, eq.B, residual, R_X), D, size, np.asarray, first)
     # What rounding there was in the shift goes with A' X A, and a slice is worth a little less than its bits.
     rounded = ratio(norm(D), size) + 2.0 ** (3 - SLICE_BITS) * max(1.0, norm(eq.A) ** 2 / len(X))
-    outcome = quick_outcome(eq, X + D, point._replace(F=F + point.F), series, rounded)
+    outcome = quick_outcome(eq, X + D, point._replace(F=F + point.F), smith, rounded)
     return outcome and outcome._replace(refinements=steps)
 
 
 def _correct(
     eq: Equation, X: Array, size: float, lower: Callable[[Array], Array], point: Point | None = None
-) -> tuple[Point, Series | None, int]:
+) -> tuple[Point, SmithIteration | None, int]:
     """Newton's method in place of ``X``, with errors relative to ``size``.
 
     A first ``point`` may be given, where the error is known to be too large however small the residual.
@@ -72,18 +72,18 @@ def _correct(
     def enough(correction: float) -> float:
         return max(_POLISHED * size, correction * max(_MOST_GAIN, ratio(correction, size)))
 
-    series, previous, moved, least = None, math.inf, 0.0, bool(point)
+    smith, previous, moved, least = None, math.inf, 0.0, bool(point)
     for count in range(_MAX_STEPS):
         point = point or evaluate(eq, X)
         residual = ratio(norm(point.residual), size)
         if count >= least and (residual <= _POLISHED or 0.03 * previous < residual < _STALLED):
-            return point, series, count
+            return point, smith, count
         if point.factor is None or not residual < min(_ROUGH, 0.3 * previous):
             break
         # A step with old powers gains only as many digits as X has kept since then.
-        if series is None or moved * residual > _POLISHED:
-            series, moved = Series(lower(point.T), TRUSTED_HORIZON), 0.0
-        correction = series.sum(point.residual, enough)
+        if smith is None or moved * residual > _POLISHED:
+            smith, moved = SmithIteration(lower(point.T), TRUSTED_HORIZON), 0.0
+        correction = smith.sum(point.residual, enough)
         X += correction
         point, previous, moved = None, residual, moved + ratio(norm(correction), size)
         del correction

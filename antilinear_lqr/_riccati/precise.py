@@ -9,9 +9,9 @@ import numpy as np
 import scipy.linalg
 
 from .._errors import Breakdown
-from .._numerics.division import Divisor
+from .._numerics.hermitian_solver import HermitianSolver
 from .._numerics.linalg import EPS, Array, adjoint, hermitian_product, hmul, mul, norm, ratio
-from .._numerics.precise import SLICE_BITS, Wide
+from .._numerics.multiword import SLICE_BITS, Multiword
 from .equation import Equation
 from .scaling import balance
 
@@ -26,45 +26,45 @@ _SINGULAR = EPS / 16
 
 
 class PrecisePoint(NamedTuple):
-    F: Wide
-    T: Wide
-    residual: Wide
+    F: Multiword
+    T: Multiword
+    residual: Multiword
     """``Ric(X) - X``."""
-    divisor: Divisor
+    solver: HermitianSolver
     """Of ``R_X``."""
 
 
-def precise_point(eq: Equation, X: Wide, least: float = 0.0, convex: bool = False) -> PrecisePoint:
+def precise_point(eq: Equation, X: Multiword, least: float = 0.0, convex: bool = False) -> PrecisePoint:
     """Raises `Breakdown` if ``R_X`` has an eigenvalue below ``least``, or below what ``X`` can tell."""
-    A, B, H, R = (Wide.of(M, X.slices) for M in eq[:4])
+    A, B, H, R = (Multiword.of(M, X.slices) for M in eq[:4])
     conj_X = X.conj()
     BX = B.adjoint() @ conj_X
     R, P = R + BX @ B, BX @ A
     if eq.S is not None:
-        P = P + Wide.of(adjoint(eq.S), X.slices)
+        P = P + Multiword.of(adjoint(eq.S), X.slices)
     reach = np.abs(eq.B)
     if (
-        np.abs(R.high.diagonal()) < _NOISE * X.unit * (reach * mul(np.abs(X.high), reach)).sum(axis=0)
+        np.abs(R.high.diagonal()) < _NOISE * X.roundoff * (reach * mul(np.abs(X.high), reach)).sum(axis=0)
     ).any() and convex:
         raise Breakdown("singular matrix")
-    divisor = Divisor(R, max(least, _NOISE * X.unit))
-    F = divisor.solve(P)
+    solver = HermitianSolver(R, max(least, _NOISE * X.roundoff))
+    F = solver.solve(P)
     # Ric(X) = H + A' ~X A - P' F - F' (P - R F), which is stationary in F.
     residual = A.adjoint() @ (conj_X @ A)
     del conj_X
     residual = residual + H - X
     residual = residual - P.adjoint() @ F
-    residual = residual - Wide.of(hmul(F.high, (P - R @ F).high), X.slices)
-    return PrecisePoint(F, A - B @ F, residual.hermitian_part(), divisor)
+    residual = residual - Multiword.of(hmul(F.high, (P - R @ F).high), X.slices)
+    return PrecisePoint(F, A - B @ F, residual.hermitian_part(), solver)
 
 
-def convex_point(eq: Equation, X: Wide, least: float = _SINGULAR) -> PrecisePoint:
+def convex_point(eq: Equation, X: Multiword, least: float = _SINGULAR) -> PrecisePoint:
     """`precise_point`, where ``R_X`` must be positive definite."""
     try:
         point = precise_point(eq, X, least, convex=True)
     except Breakdown:
         raise Breakdown(NOT_CONVEX) from None
-    if not point.divisor.is_positive:
+    if not point.solver.is_positive:
         raise Breakdown(NOT_CONVEX)
     return point
 
@@ -85,7 +85,7 @@ def exact_residual(eq: Equation, X: Array) -> float:
     with np.errstate(all="ignore"):
         scaling = balance(eq)
         try:
-            point = precise_point(scaling.equation(eq), Wide.of(scaling.to_solver(X)))
+            point = precise_point(scaling.equation(eq), Multiword.of(scaling.to_solver(X)))
         except Breakdown:
             return math.inf
         residual, free = scaling.to_user(point.residual.high), hermitian_product(eq.A, mul(X.conj(), eq.A))

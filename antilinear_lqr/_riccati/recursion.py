@@ -14,7 +14,7 @@ import numpy as np
 
 from .._errors import Breakdown, NoSolutionError, RiccatiError
 from .._numerics.linalg import EPS, Array, adjoint, cholesky_solve, hmul, identity, mul, norm, ratio
-from .._numerics.precise import SLICE_BITS, Wide
+from .._numerics.multiword import SLICE_BITS, Multiword
 from .equation import Equation, cost_to_go
 from .precise import MAX_SLICES, PrecisePoint, convex_point, slices_for
 from .scaling import balance
@@ -101,7 +101,7 @@ def _precise_steps(eq: Equation, F: Array, X: Array) -> Iterator[tuple[int, floa
     failed = 0  # a step that has no minimum again, in twice the precision, truly has none
     while True:
         last, worst = slices + _FINER >= MAX_SLICES, EPS / 2
-        pair = [Wide.of(terminal, slices), Wide.of(terminal, slices + _FINER)]
+        pair = [Multiword.of(terminal, slices), Multiword.of(terminal, slices + _FINER)]
         for done, k in enumerate(reversed(range(len(F))), 1):
             points = [_point(scaled, later) for later in pair]
             if points[1] is None and (last or done == failed):
@@ -133,7 +133,7 @@ def _precise_steps(eq: Equation, F: Array, X: Array) -> Iterator[tuple[int, floa
         slices = min(2 * slices, MAX_SLICES - _FINER)
 
 
-def _point(eq: Equation, X: Wide) -> PrecisePoint | None:
+def _point(eq: Equation, X: Multiword) -> PrecisePoint | None:
     try:
         return convex_point(eq, X, least=0.0)
     except Breakdown:

@@ -13,8 +13,8 @@ from dataclasses import replace
 
 from .._errors import Breakdown
 from .._numerics.linalg import EPS, Array, norm, ratio
-from .._numerics.precise import Wide
-from .._numerics.series import sum_wide_series
+from .._numerics.multiword import Multiword
+from .._numerics.smith import smith_solve
 from .equation import Equation, evaluate
 from .estimate import PROMISED, Outcome
 from .iterate import Start
@@ -57,11 +57,11 @@ def assess(eq: Equation, X: Array, start: Start, refine: bool | None, scaling: S
     return None
 
 
-def _way_back(X: Array, Y: Wide | None) -> Iterator[Wide]:
+def _way_back(X: Array, Y: Multiword | None) -> Iterator[Multiword]:
     """Near a double root, an iterate can end just below the solution, where the loop is unstable."""
-    yield Wide.of(X)
+    yield Multiword.of(X)
     if Y is not None:
-        yield from (Wide.of(X + share * (Y.high - X)) for share in _RETREATS)
+        yield from (Multiword.of(X + share * (Y.high - X)) for share in _RETREATS)
         yield Y
 
 
@@ -77,7 +77,7 @@ def unrefined(eq: Equation, X: Array, refined: Outcome, scaling: Scaling) -> Out
     return refined._replace(X=X, F=point.F, error=error, refinements=0)
 
 
-def _newton(eq: Equation, X: Wide, goal: float, scaling: Scaling) -> Outcome | None:
+def _newton(eq: Equation, X: Multiword, goal: float, scaling: Scaling) -> Outcome | None:
     best, best_score, idle = None, math.inf, 0
     for count in range(_MAX_STEPS):
         try:
@@ -99,17 +99,17 @@ def _newton(eq: Equation, X: Wide, goal: float, scaling: Scaling) -> Outcome | N
     return best
 
 
-def _newton_step(eq: Equation, X: Wide, scaling: Scaling) -> tuple[Outcome, float, Wide]:
+def _newton_step(eq: Equation, X: Multiword, scaling: Scaling) -> tuple[Outcome, float, Multiword]:
     """The outcome at ``X``, the larger of its errors in X and in the gain, and the next correction."""
-    F, T, residual, divisor = convex_point(eq, X)
-    D, horizon = sum_wide_series(T, residual)
-    error, B = scaling.relative(D.high, X.high), Wide.of(eq.B)
+    F, T, residual, solver = convex_point(eq, X)
+    D, horizon = smith_solve(T, residual)
+    error, B = scaling.relative(D.high, X.high), Multiword.of(eq.B)
     outcome = Outcome(X.high, F.high, T.high, error + EPS / 2, horizon)
     # The gain can be far more sensitive than X, so the change that D makes in it must be small too.
     BD = B.adjoint() @ D.conj()
-    drift = norm(divisor.roughly(BD @ T))
+    drift = norm(solver.approximate(BD @ T))
     # A marginal loop's gain may be tending to zero, halving with each step.
     least_gain = min(ratio(norm(eq.A), norm(eq.B)), 1e300) * (1.0 if outcome.is_slow else EPS)
-    if error < _FAR and abs(divisor.roughly(BD @ B).trace()) > _STEADY:
+    if error < _FAR and abs(solver.approximate(BD @ B).trace()) > _STEADY:
         outcome = outcome._replace(breakdown=NOT_CONVEX)
     return outcome, max(error, ratio(drift, norm(F.high) + least_gain) / _GAIN_SLACK), D

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.balancing import state_units
+from .._numerics.balancing import balancing_scales
 from .._numerics.linalg import Array, norm, power_of_two, ratio
 from .equation import Equation
 
@@ -67,7 +67,7 @@ def balance(eq: Equation, terminal: Array | None = None) -> Scaling:
         common = most_driven**0.5 / most_seen**0.5
     else:
         common = most_driven or 1 / (most_seen or 1.0)
-    states = state_units(eq.A, driven / common, seen * common)
+    states = balancing_scales(eq.A, driven / common, seen * common)
     d, e = states.tolist(), inputs.tolist()
     uniform = max(d) <= SPREAD * min(d)
     if uniform and max(e) <= SPREAD * min(e) and 1 / _RANGE < common < _RANGE:

@@ -10,8 +10,8 @@ import scipy.linalg
 
 from .._errors import Breakdown
 from .._numerics.linalg import Array, identity, mul, norm, power_of_two, solve, to_single
-from .._numerics.precise import Wide
-from .._numerics.series import sum_wide_series
+from .._numerics.multiword import Multiword
+from .._numerics.smith import smith_solve
 from .diagnose import require_stabilizable
 from .equation import Equation, evaluate
 from .estimate import LARGE
@@ -40,7 +40,7 @@ def _cheap_starts(eq: Equation, options: Options) -> Iterator[Start]:
     small however cheap the control is, which saves digits, and allows a singular ``R``.
     """
     if options.initial is not None:
-        yield Start(options.initial, Wide.of(options.initial))
+        yield Start(options.initial, Multiword.of(options.initial))
     elif options.method != "fpi":  # which would take too long to find out that it has failed
         # Iterates that a user will see or keep are always in double precision.
         unseen = options.method == "afpi" and not options.residuals and options.refine is not False
@@ -75,20 +75,20 @@ def _upper_start(eq: Equation) -> Start | None:
     It is the cost matrix of a stabilizing gain, found with unit weights. None if no such gain is found.
     """
     n, m = eq.B.shape
-    units = power_of_two(np.abs(eq.B).max(axis=0))
-    for F in _candidate_gains(Equation(eq.A, eq.B / units, identity(n, eq.A), identity(m, eq.A))):
+    scales = power_of_two(np.abs(eq.B).max(axis=0))
+    for F in _candidate_gains(Equation(eq.A, eq.B / scales, identity(n, eq.A), identity(m, eq.A))):
         with contextlib.suppress(Breakdown):
-            Y = _cost_of(eq, Wide.of(F / units[:, None]))
+            Y = _cost_of(eq, Multiword.of(F / scales[:, None]))
             return Start(Y.high, Y, stabilizing=True)
     return None
 
 
-def _cost_of(eq: Equation, F: Wide) -> Wide:
-    stage = Wide.of(eq.H) + F.adjoint() @ (Wide.of(eq.R) @ F)
+def _cost_of(eq: Equation, F: Multiword) -> Multiword:
+    stage = Multiword.of(eq.H) + F.adjoint() @ (Multiword.of(eq.R) @ F)
     if eq.S is not None:
-        cross = Wide.of(eq.S) @ F
+        cross = Multiword.of(eq.S) @ F
         stage = stage - cross - cross.adjoint()
-    return sum_wide_series(Wide.of(eq.A) - Wide.of(eq.B) @ F, stage.hermitian_part())[0]
+    return smith_solve(Multiword.of(eq.A) - Multiword.of(eq.B) @ F, stage.hermitian_part())[0]
 
 
 def _candidate_gains(unit: Equation) -> Iterator[Array]:

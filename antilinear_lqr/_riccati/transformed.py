@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
-from .._numerics.division import Divisor
+from .._numerics.hermitian_solver import HermitianSolver
 from .._numerics.linalg import Array, adjoint, hermitian_part, mul, solve
-from .._numerics.precise import Wide
+from .._numerics.multiword import Multiword
 from .equation import Equation, cost_to_go
 from .precise import precise_point, slices_for
 from .scaling import balance
@@ -25,10 +25,10 @@ def precise_dare(eq: Equation) -> tuple[Array, Array, Array, Array, Array]:
     """The same to the last digits, which a heavy ``H`` takes from a double."""
     scaling = balance(eq)
     d, scaled = scaling.states, scaling.equation(eq)
-    A, B, H, R = (Wide.of(M, slices_for(scaled, scaled.H)) for M in scaled[:4])
-    _, T, change, divisor = precise_point(scaled, H)
+    A, B, H, R = (Multiword.of(M, slices_for(scaled, scaled.H)) for M in scaled[:4])
+    _, T, change, solver = precise_point(scaled, H)
     AB = A.conj() @ B
-    reach = (B @ Divisor(R, R.unit).solve(B.adjoint())).conj() + AB @ divisor.solve(AB.adjoint())
+    reach = (B @ HermitianSolver(R, R.roundoff).solve(B.adjoint())).conj() + AB @ solver.solve(AB.adjoint())
     loop, G = (A.conj() @ T).high, reach.hermitian_part().high
     wide_B, R_H = AB.high, (R + B.adjoint() @ H.conj() @ B).hermitian_part().high
     if d is not None and (e := scaling.inputs) is not None:

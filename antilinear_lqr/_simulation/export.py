@@ -9,7 +9,7 @@ import numpy as np
 
 from .._interop import StateSpace
 from .._models.names import real_labels, with_suffix
-from .._numerics.linalg import Array, row_major
+from .._numerics.linalg import Array
 from .._numerics.real_form import to_stacked
 from .law import Law, Port, Terms, unwind
 
@@ -36,7 +36,7 @@ def law_arrays(law: Law) -> dict[str, Array]:
         *_matrices(*_with_ports(law, law.reads("reference"), False)),
         to_stacked(law.matrices("applied")[1] + law.matrices("excess")[1]),
     )
-    return {f"{key}c": row_major(M) for key, M in zip("ABCDW", matrices, strict=True)}
+    return {f"{key}c": np.ascontiguousarray(M) for key, M in zip("ABCDW", matrices, strict=True)}
 
 
 def _with_ports(law: Law, reference: bool, applied_input: bool) -> tuple[Law, dict[Port, list[str]]]:

@@ -12,7 +12,7 @@ from .._errors import DivergenceWarning
 from .._models.names import with_suffix
 from .._models.plant import Plant
 from .._numerics.linalg import Array, mul, norm, under_feedback
-from .._numerics.modes import spectral_radius
+from .._numerics.poles import spectral_radius
 from .._numerics.real_form import as_pairs, from_pairs, paired, parts, to_stacked
 from .._numerics.recurrence import propagate
 from .law import Law, Port, Terms, resolve, unwind

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._arguments import Numbers, as_count, as_numbers, as_vectors
-from .._errors import issue
+from .._errors import emit
 from .._limits import check_record
 from .._models.bimatrix import Bimatrix, MatrixLike, conjugate_gain, real_map, stack_of
 from .._models.plant import Plant, as_plant
@@ -130,7 +130,7 @@ def simulate(
         None if estimated is None else signals(z, estimated),
         design if undisturbed and isinstance(design, Feedback) and design._predicts_cost(plant) else None,
         None if feeds.reference is None else signals(np.array(filled(feeds.reference, y.shape))),
-        issue(_constant_noises(feeds, steps) + found),
+        emit(_constant_noises(feeds, steps) + found),
     )
 
 

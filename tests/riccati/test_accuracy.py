@@ -21,7 +21,7 @@ from support import (
 import antilinear_lqr as al
 
 
-def units(rng):
+def exponents(rng):
     A, B, Q, R = problem(rng, 4)
     d = np.array([[1e-8], [3e-2], [7.0], [1e8]])
     return d * A / d.T, d * B, hermitian(Q / d / d.T), R
@@ -58,7 +58,7 @@ def slow_faint_mode(rng):
 
 
 KINDS = {
-    "units": units,
+    "units": exponents,
     "cheap control": weighted(1, 1e-14),
     "costly control": weighted(1, 1e14),
     "tiny weights": weighted(1e-150, 1e-150),

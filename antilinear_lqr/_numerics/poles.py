@@ -1,12 +1,15 @@
-"""The poles of ``x[k+1] = A ~x[k]``."""
+"""The poles ``+-sqrt(eig(~A A))`` of ``x[k+1] = A ~x[k]``.
+
+They come from LAPACK's QR algorithm, on each balanced irreducible diagonal block (Parlett and Reinsch 1969).
+"""
 
 from __future__ import annotations
 
 import numpy as np
 import scipy.linalg
 
-from .balancing import state_units
-from .linalg import Array, mul, norm, shifted
+from .balancing import balancing_scales
+from .linalg import Array, ldexp, mul, norm
 from .real_form import paired
 
 # A computed pole this near the unit circle is on it, to rounding.
@@ -37,10 +40,10 @@ def _diagonal_blocks(A: Array) -> list[Array]:
 
 def _roots(A: Array) -> Array:
     """One pole of each pair."""
-    d = state_units(A)
+    d = balancing_scales(A)
     A = A * (d / d[:, None])
     exponent = int(np.frexp(np.abs(A / 2).max())[1])
-    A = shifted(A, -exponent)
+    A = ldexp(A, -exponent)
     if not A.imag.any():
         roots = _eigenvalues(A.real)
     elif norm(square := mul(A.conj(), A)) * np.sqrt(len(A)) > _CANCELLED * norm(A) ** 2:
@@ -48,7 +51,7 @@ def _roots(A: Array) -> Array:
     else:  # The real form keeps the digits that the product has lost. Take the half on one side of a line.
         both = _eigenvalues(paired(A, True))
         roots = both[np.argsort((both * (1 - 0.1j)).real)[len(A) :]]
-    return shifted(roots, exponent)
+    return ldexp(roots, exponent)
 
 
 def _eigenvalues(M: Array) -> Array:

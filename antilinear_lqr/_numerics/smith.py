@@ -1,4 +1,14 @@
-"""The series ``W + T' ~W T + ...``, summed by repeated squaring."""
+"""The squared Smith iteration (Smith 1968) for the conjugate Stein equation ``X = W + T' ~X T``.
+
+For a stable ``T``, the first step removes the conjugate, and each later one doubles the number of terms::
+
+    X <- W + T' ~W T,  P <- ~T T;    then    X <- X + P' X P,  P <- P P
+
+`SmithIteration` works in single or double precision and stops early, for corrections of which a few digits
+are enough. Our variation there is to apply the last factors to a few random vectors when only the norm of
+``X`` is wanted. `MultiwordSmith` sums to full accuracy, in the precision that the transient growth
+``max_k |T^k|`` calls for.
+"""
 
 from __future__ import annotations
 
@@ -11,11 +21,11 @@ import numpy as np
 
 from .._errors import Breakdown
 from .linalg import EPS, Array, hermitian_product, hmul, mul, norm, ratio
-from .precise import SLICE_BITS, Wide
+from .multiword import SLICE_BITS, Multiword
 
 # A loop that has not decayed after 2**62 steps is on the unit circle in double precision.
 MAX_DOUBLINGS = 62
-# Squaring a matrix whose powers swell to g before they decay costs about g**3 rounding errors.
+# Squaring a matrix with a transient growth of g costs about g**3 rounding errors.
 _MAX_GROWTH = 1e3
 # A power of this norm proves that the loop decays, and leaves a hundredth of the sum.
 DECAYED = 0.1
@@ -26,11 +36,11 @@ _CONTRACTING = 0.5
 _PROBES, _PROBED_FROM = 4, 64
 
 
-class FarFromNormal(Breakdown):
-    """The loop swells too much for double precision to tell whether it decays."""
+class TransientGrowthError(Breakdown):
+    """The transient growth is too large for this precision to tell whether the loop decays."""
 
 
-class Estimate(NamedTuple):
+class NormEstimate(NamedTuple):
     size: float
     """The norm of the sum, to one digit."""
     horizon: float
@@ -51,11 +61,11 @@ class _Level(NamedTuple):
         return hermitian_product(self.P, mul(X.conj() if self.antilinear else X, self.P))
 
 
-class Series:
-    """The series of one loop in plain precision, for any number of Hermitian ``W``, by Smith's method.
+class SmithIteration:
+    """The iteration for one ``T`` and any number of Hermitian ``W``.
 
-    The powers of the loop are squared as far as they are needed, and kept. Its methods raise `Breakdown` if
-    the loop swells too much, or does not decay within ``horizon`` steps.
+    The powers of ``T`` are squared as far as they are needed, and kept. The methods raise `Breakdown` if the
+    transient growth is too large, or the loop does not decay within ``horizon`` steps.
     """
 
     def __init__(self, T: Array, horizon: float) -> None:
@@ -73,24 +83,24 @@ class Series:
                 raise Breakdown("the loop is not seen to decay")
             yield level
 
-    def sum(self, W: Array, enough: Callable[[float], float]) -> Array:
+    def sum(self, W: Array, tolerance: Callable[[float], float]) -> Array:
         """The sum, until what is left is guessed to be within ``enough(norm of the sum)``."""
-        X, unit = self._scaled(W)
-        share = 0.0  # of the sum, that may be left out
+        X, scale = self._scaled(W)
+        negligible = 0.0  # of the sum, that may be left out
         for level in self._levels():
-            if level.size**2 <= share:
+            if level.size**2 <= negligible:
                 break
             term = level.term(X)
             X += term
             total = norm(X)
-            share = ratio(enough(total * unit), total * unit)
+            negligible = ratio(tolerance(total * scale), total * scale)
             # Once the loop contracts, the share that is left is about the square of the last term's.
-            if level.size <= _CONTRACTING * math.sqrt(len(X)) and ratio(norm(term), total) ** 2 <= share:
+            if level.size <= _CONTRACTING * math.sqrt(len(X)) and ratio(norm(term), total) ** 2 <= negligible:
                 break
-        return np.multiply(X, unit, dtype=W.dtype)
+        return np.multiply(X, scale, dtype=W.dtype)
 
-    def estimate(self, W: Array) -> Estimate:
-        n, (X, unit) = len(W), self._scaled(W)
+    def estimate(self, W: Array) -> NormEstimate:
+        n, (X, scale) = len(W), self._scaled(W)
         levels = list(itertools.takewhile(lambda level: level.size > DECAYED, self._levels()))
         # The factors commute, and the last few cost less on random vectors than on matrices.
         probes = _PROBES // 2 if np.iscomplexobj(X) else _PROBES
@@ -99,12 +109,12 @@ class Series:
             X += level.term(X)
         size = _probe(X, levels[split:], probes) if levels[split:] else norm(X)
         energy = sum(level.steps * level.size**2 for level in levels)
-        return Estimate(size * unit, self._known[len(levels)].steps, 1 + energy / n)
+        return NormEstimate(size * scale, self._known[len(levels)].steps, 1 + energy / n)
 
     def _scaled(self, W: Array) -> tuple[Array, float]:
         """``W`` in the precision of the loop, in a unit that keeps it within that range."""
-        unit = norm(W) or 1.0
-        return (W / unit).astype(self.T.dtype, copy=False), unit
+        scale = norm(W) or 1.0
+        return (W / scale).astype(self.T.dtype, copy=False), scale
 
 
 def _probe(X: Array, levels: list[_Level], probes: int) -> float:
@@ -123,36 +133,36 @@ def _probe(X: Array, levels: list[_Level], probes: int) -> float:
     return norm(V)
 
 
-class Powers:
-    """A loop ``T`` and its powers over 2, 4, 8, ... steps, for as long as it takes to decay or to grow.
+class MultiwordSmith:
+    """``T`` and its powers over 2, 4, 8, ... steps, for as long as it takes to decay or to diverge.
 
-    They are in double precision if the loop allows, and otherwise in that of ``T``. `FarFromNormal` is raised
-    if it swells too much for that, or past ``growth``.
+    They are in double precision if the transient growth allows, and otherwise in the precision of ``T``.
+    `TransientGrowthError` is raised if it is too large for that, or above ``growth_limit``.
     """
 
     def __init__(
-        self, T: Wide, tail: float = EPS, doublings: int = MAX_DOUBLINGS, growth: float = 0.0
+        self, T: Multiword, tail: float = EPS, doublings: int = MAX_DOUBLINGS, growth_limit: float = 0.0
     ) -> None:
         try:
-            self._square(Wide.of(T.high, 0), tail, doublings, _MAX_GROWTH)
-        except FarFromNormal:
+            self._square(Multiword.of(T.high, 0), tail, doublings, _MAX_GROWTH)
+        except TransientGrowthError:
             if not T.slices:
                 raise
-            self._square(T, tail, doublings, growth or _MAX_GROWTH * 2.0 ** (T.slices * SLICE_BITS / 3))
+            self._square(T, tail, doublings, growth_limit or _MAX_GROWTH * 2.0 ** (T.slices * SLICE_BITS / 3))
 
-    def _square(self, T: Wide, tail: float, doublings: int, growth: float) -> None:
+    def _square(self, T: Multiword, tail: float, doublings: int, growth_limit: float) -> None:
         n = len(T.high)
         self.T, self.powers, self.decays = T, [T.conj() @ T], False
-        self.swell = max(1.0, norm(T.high) / math.sqrt(n))
+        self.growth = max(1.0, norm(T.high) / math.sqrt(n))
         while True:
             power = self.powers[-1]
             size = norm(power.high)
             # A larger trace than n proves an eigenvalue outside the circle, if rounding has not made it.
-            if not abs(power.high.trace()) < 2 * n + n * T.unit * self.swell * self.swell * self.swell:
+            if not abs(power.high.trace()) < 2 * n + n * T.roundoff * self.growth * self.growth * self.growth:
                 return
-            self.swell = max(self.swell, size / math.sqrt(n))
-            if not self.swell < growth:
-                raise FarFromNormal
+            self.growth = max(self.growth, size / math.sqrt(n))
+            if not self.growth < growth_limit:
+                raise TransientGrowthError
             self.decays = size <= tail**0.25
             if self.decays or len(self.powers) == doublings:
                 return
@@ -163,7 +173,7 @@ class Powers:
         """The steps that the last power takes. `sum` covers twice as many."""
         return 2.0 ** len(self.powers)
 
-    def sum(self, W: Wide) -> Wide:
+    def sum(self, W: Multiword) -> Multiword:
         """The series for a Hermitian ``W``. Raises `Breakdown` unless the loop decays."""
         if not self.decays:
             raise Breakdown("unstable loop")
@@ -177,13 +187,13 @@ class Powers:
             X += W.high
             for power in self.powers:
                 X += hermitian_product(power.high, mul(X, power.high))
-            total = Wide.of(X, W.slices)
+            total = Multiword.of(X, W.slices)
         if not math.isfinite(norm(total.high)):
             raise Breakdown("the series overflows")
         return total
 
 
-def sum_wide_series(T: Wide, W: Wide) -> tuple[Wide, float]:
-    """The sum and the number of its terms, for a caller that checks them, and so can risk a swell."""
-    powers = Powers(T, growth=1 / EPS)
+def smith_solve(T: Multiword, W: Multiword) -> tuple[Multiword, float]:
+    """The solution and the number of terms, for a caller that checks it and so can risk large growth."""
+    powers = MultiwordSmith(T, growth_limit=1 / EPS)
     return powers.sum(W), 2 * powers.span

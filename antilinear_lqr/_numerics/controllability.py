@@ -1,4 +1,14 @@
-"""The modes of ``x[k+1] = A ~x[k] + B ~u[k]`` that the input cannot move."""
+"""The uncontrollable modes of ``x[k+1] = A ~x[k] + B ~u[k]``.
+
+A pole ``z`` is uncontrollable if ``[A - z I, B]`` of the real form loses rank (Hautus 1969). The staircase
+form (Van Dooren 1981) finds a unitary ``U`` with::
+
+    U' A ~U = [[A11, A12], [0, A22]],    U' B = [[B1], [0]]
+
+so that the poles of ``A22`` are uncontrollable. It finds repeated and defective modes, but its rounding
+errors can grow over many steps until such a mode looks controllable. So we follow it by the Hautus test on
+``(A11, B1)``. Observability is the same question for ``(A.T, C.T)``.
+"""
 
 from __future__ import annotations
 
@@ -8,54 +18,58 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from .balancing import path_units, similar
-from .linalg import EPS, Array, adjoint, hmul, mul, norm, power_of_two, same_dtype, shifted
-from .modes import poles
+from .balancing import diagonal_similarity, max_plus_exponents
+from .linalg import EPS, Array, adjoint, hmul, ldexp, mul, norm, power_of_two, same_dtype
+from .poles import poles
 from .real_form import paired
 
 # An eigenvector settles the matter only if it is coupled this well, and its pole stands this far alone.
-_COUPLED, _ALONE = 1e-6, 1e-7
+_MIN_COUPLING, _SEPARATION = 1e-6, 1e-7
 # A state with a smaller share of a mode than this may owe it to rounding.
-_TRACE = 1e-7
+_MIN_PARTICIPATION = 1e-7
 # Inputs whose units differ by more than this many bits can mask one another.
 _INPUT_SPREAD = 10
 
 
-class Hidden(NamedTuple):
+class UncontrollableMode(NamedTuple):
     pole: complex
     direction: Array
     """The ``w`` with ``w' B = 0`` and ``w' A ~A = pole^2 w'``."""
-    shares: Array
-    """How much of the mode each state makes up, free of units; zero for those with no part in it."""
+    participation: Array
+    """The participation of each state in the mode, free of units; zero for those with no part in it."""
 
 
-def uncontrollable_mode(A: Array, B: Array, radius: float = 0.0) -> Hidden | None:
+def uncontrollable_mode(A: Array, B: Array, radius: float = 0.0) -> UncontrollableMode | None:
     """A mode of modulus at least ``radius`` that a change of A and B by rounding makes uncontrollable.
 
-    The test runs in `path_units`, so the units of the states have no effect on it.
+    The test runs in `max_plus_exponents`, so the units of the states have no effect on it.
     """
     A, B = same_dtype(A, B) if A.imag.any() or B.imag.any() else (A.real, B.real)
     with np.errstate(all="ignore"):
-        units, reached = path_units(A, np.abs(B).max(axis=1, initial=0))
-        A, B = similar(A, units), shifted(B, -units[:, None])
-        found = _hidden_mode(A, B, reached, radius)
-        if found and B.any() and np.ptp(sizes := _input_sizes(B)) > _INPUT_SPREAD:
-            B = shifted(B, -sizes)
-            more = path_units(A, np.abs(B).max(axis=1))[0]
-            found, units = (
-                _hidden_mode(similar(A, more), shifted(B, -more[:, None]), reached, radius),
-                units + more,
+        exponents, reached = max_plus_exponents(A, np.abs(B).max(axis=1, initial=0))
+        A, B = diagonal_similarity(A, exponents), ldexp(B, -exponents[:, None])
+        found = _staircase_then_hautus(A, B, reached, radius)
+        if found and B.any() and np.ptp(sizes := _input_exponents(B)) > _INPUT_SPREAD:
+            B = ldexp(B, -sizes)
+            more = max_plus_exponents(A, np.abs(B).max(axis=1))[0]
+            found, exponents = (
+                _staircase_then_hautus(
+                    diagonal_similarity(A, more), ldexp(B, -more[:, None]), reached, radius
+                ),
+                exponents + more,
             )
         if found is None:
             return None
         pole, w = found
-        shares = np.abs(w) / np.abs(w).max()
-        shares[shares < _TRACE] = 0
-        w = np.where(shares > 0, w, 0)
-        return Hidden(complex(pole), shifted(w, units[shares > 0].min() - units), shares)
+        participation = np.abs(w) / np.abs(w).max()
+        participation[participation < _MIN_PARTICIPATION] = 0
+        w = np.where(participation > 0, w, 0)
+        return UncontrollableMode(
+            complex(pole), ldexp(w, exponents[participation > 0].min() - exponents), participation
+        )
 
 
-def _input_sizes(B: Array) -> Array:
+def _input_exponents(B: Array) -> Array:
     """Exponents for the columns, fitted by least squares along with those for the rows."""
     E, columns = np.ma.masked_where(B == 0, np.frexp(np.abs(B))[1]), np.zeros(B.shape[1])
     for _ in range(8):
@@ -63,16 +77,11 @@ def _input_sizes(B: Array) -> Array:
     return columns.round().astype(int)
 
 
-def _hidden_mode(A: Array, B: Array, reached: Array, radius: float) -> tuple[complex, Array] | None:
-    """Two tests run in turn, since each misses what the other finds.
-
-    The staircase reduction finds repeated and defective modes, but its rounding errors can grow along a long
-    chain of steps until a hidden mode looks reachable. The Hautus test on what it calls reachable has no such
-    chain.
-    """
+def _staircase_then_hautus(A: Array, B: Array, reached: Array, radius: float) -> tuple[complex, Array] | None:
+    """An uncontrollable pole of modulus at least ``radius``, and its left eigenvector."""
     n, inner, size = len(A), int(reached.sum()), float(power_of_two(np.abs(A).max() / 2))
     exponent, tolerance = math.frexp(size)[1] - 1, 32 * len(A) * EPS
-    A, B = shifted(A, -exponent), shifted(B, -np.frexp(np.abs(B).max(axis=0, initial=0))[1])
+    A, B = ldexp(A, -exponent), ldexp(B, -np.frexp(np.abs(B).max(axis=0, initial=0))[1])
     basis, rank = np.zeros_like(A, order="F"), 0
     basis[~reached, inner:] = np.eye(n - inner)
     if inner:
@@ -88,7 +97,7 @@ def _hidden_mode(A: Array, B: Array, reached: Array, radius: float) -> tuple[com
 
 
 def _left_vector(A: Array, pole: complex, B: Array) -> Array:
-    """The direction that comes nearest to being a hidden mode with this pole."""
+    """The left singular vector of the Hautus matrix at this pole, for its smallest singular value."""
     if np.iscomplexobj(A):
         A, B, pole = mul(A, A.conj()), np.hstack([B, mul(A, B.conj())]), pole**2
     shift = pole if pole.imag else pole.real
@@ -107,10 +116,10 @@ def _staircase(A: Array, B: Array, tolerance: float) -> tuple[Array, int]:
         if rank == 0:
             break
         # Weak directions lose their orthogonality when scaled up, so project once more.
-        fresh = U[:, :rank] - mul(known, hmul(known, U[:, :rank]))
-        fresh = scipy.linalg.qr(fresh, mode="economic")[0]
-        basis[:, reached : reached + rank] = fresh
-        reached, block = reached + rank, mul(A, fresh.conj())
+        new_basis = U[:, :rank] - mul(known, hmul(known, U[:, :rank]))
+        new_basis = scipy.linalg.qr(new_basis, mode="economic")[0]
+        basis[:, reached : reached + rank] = new_basis
+        reached, block = reached + rank, mul(A, new_basis.conj())
     if reached < n:
         basis = scipy.linalg.qr(basis)[0]
     return basis, reached
@@ -129,11 +138,11 @@ def _hautus(A: Array, B: Array, radius: float, tolerance: float) -> tuple[comple
         if abs(z) < radius:
             break
         # The poles are symmetric about the real axis, and those of a complex plant about the other too.
-        mirrored = z.imag < 0 or (is_complex and z.real < -_COUPLED)
+        mirrored = z.imag < 0 or (is_complex and z.real < -_MIN_COUPLING)
         if mirrored or any(abs(z - other) <= tolerance for other in tested):
             continue
         if coupling[i] > tolerance:
-            if coupling[i] >= _COUPLED and (np.abs(values - z) < _ALONE).sum() == 1:
+            if coupling[i] >= _MIN_COUPLING and (np.abs(values - z) < _SEPARATION).sum() == 1:
                 continue
             tested.append(z)
             if scipy.linalg.svdvals(np.hstack([A - z * np.eye(len(A)), B]))[-1] > tolerance:

@@ -5,7 +5,7 @@ from support import anti, error, gaussian, hermitian, lin, radius
 
 from antilinear_lqr._errors import Breakdown
 from antilinear_lqr._numerics.linalg import hermitian_product, to_single
-from antilinear_lqr._numerics.series import Series
+from antilinear_lqr._numerics.smith import SmithIteration
 
 
 def loop_and_weight(rng, n, size):
@@ -22,9 +22,9 @@ def real_sum(T, W):
 @pytest.mark.parametrize("size", [0.01, 0.9, 0.999])
 def test_one_set_of_powers_gives_sums_and_estimates(rng, n, size):
     T, W = loop_and_weight(rng, n, size)
-    exact, series = real_sum(T, W), Series(T, 2**17)
-    assert error(lin(series.sum(W, lambda total: 1e-12 * total)), exact) < 1e-10
-    for loop in (series, Series(to_single(T), 2**17)):
+    exact, smith = real_sum(T, W), SmithIteration(T, 2**17)
+    assert error(lin(smith.sum(W, lambda total: 1e-12 * total)), exact) < 1e-10
+    for loop in (smith, SmithIteration(to_single(T), 2**17)):
         found = loop.estimate(1e-60 * W)
         assert 0.4 < 1e60 * found.size * 2**0.5 / np.linalg.norm(exact) < 2.5
         assert size**found.horizon <= 0.1
@@ -34,7 +34,7 @@ def test_one_set_of_powers_gives_sums_and_estimates(rng, n, size):
 def test_a_loop_that_does_not_decay_in_time_gets_no_estimate(rng, size):
     T, W = loop_and_weight(rng, 70, size)
     with pytest.raises(Breakdown):
-        Series(T, 2**17).estimate(W)
+        SmithIteration(T, 2**17).estimate(W)
 
 
 @pytest.mark.parametrize("n", [191, 192, 201])

@@ -1,8 +1,12 @@
-"""Matrix arithmetic in extended precision, built on ordinary BLAS products.
+"""Multiword matrices: extended precision from ordinary BLAS products.
 
-A product is made exact by cutting its factors into slices so short that no sum in it is rounded
-(the splitting of Ozaki, Ogita, Oishi and Rump). Unlike ``longdouble``, that is fast, works the same
-on every platform, and goes as far as it is asked to.
+The error-free splitting of Ozaki, Ogita, Oishi and Rump (2012) writes ``A = A_0 + A_1 + ...`` and likewise
+``B``, in slices with so few bits that no product ``A_i B_j`` is rounded. Then::
+
+    A B = sum of A_i B_j over i + j < s,  plus a remainder computed in double precision
+
+The terms are added by the error-free TwoSum (Knuth 1969). Unlike ``longdouble`` this is fast, the same on
+every platform, and of any precision.
 """
 
 from __future__ import annotations
@@ -21,10 +25,10 @@ SLICE_BITS = 21
 
 
 @dataclass(frozen=True, slots=True)
-class Wide:
+class Multiword:
     """The unrounded sum of ``words``, largest first.
 
-    A product is accurate to `unit` of the largest entries in each row of one factor and each column of
+    A product is accurate to `roundoff` of the largest entries in each row of one factor and each column of
     the other, so balance them first. A result has the precision of the more precise operand.
     With no slices, that is plain double precision.
     """
@@ -33,7 +37,7 @@ class Wide:
     slices: int = 2
 
     @classmethod
-    def of(cls, M: Array, slices: int = 2) -> Wide:
+    def of(cls, M: Array, slices: int = 2) -> Multiword:
         return cls((M,), slices)
 
     @property
@@ -42,40 +46,40 @@ class Wide:
         return self.words[0]
 
     @property
-    def unit(self) -> float:
+    def roundoff(self) -> float:
         return EPS * 2.0 ** (-SLICE_BITS * self.slices)
 
-    def map(self, exact: Callable[[Array], Array]) -> Wide:
+    def map(self, exact: Callable[[Array], Array]) -> Multiword:
         """Apply a linear operation that rounds nothing, such as indexing or scaling by powers of two."""
-        return Wide(tuple(exact(word) for word in self.words), self.slices)
+        return Multiword(tuple(exact(word) for word in self.words), self.slices)
 
-    def conj(self) -> Wide:
+    def conj(self) -> Multiword:
         return self.map(np.ndarray.conj)
 
-    def adjoint(self) -> Wide:
+    def adjoint(self) -> Multiword:
         return self.map(adjoint)
 
-    def hermitian_part(self) -> Wide:
+    def hermitian_part(self) -> Multiword:
         return (self + self.adjoint()).map(lambda word: word * 0.5)
 
-    def __add__(self, other: Wide) -> Wide:
+    def __add__(self, other: Multiword) -> Multiword:
         if not (self.slices or other.slices):
-            return Wide((self.high + other.high,), 0)
+            return Multiword((self.high + other.high,), 0)
         depth = max(len(self.words), len(other.words))
         levels = [[*self.words[k : k + 1], *other.words[k : k + 1]] for k in range(depth)]
-        return _gather(levels, max(self.slices, other.slices))
+        return _renormalized_sum(levels, max(self.slices, other.slices))
 
-    def __sub__(self, other: Wide) -> Wide:
+    def __sub__(self, other: Multiword) -> Multiword:
         return self + other.map(np.negative)
 
-    def __matmul__(self, other: Wide) -> Wide:
+    def __matmul__(self, other: Multiword) -> Multiword:
         count = max(self.slices, other.slices)
         if not count:
-            return Wide((mul(self.high, other.high),), 0)
+            return Multiword((mul(self.high, other.high),), 0)
         # A complex inner product of length k adds 2k products, each of twice `bits` bits.
         bits = (52 - (2 * len(other.high) * ((count + 1) // 2)).bit_length()) // 2
-        *A, rest_of_A = _slices(self, count, bits, axis=1)
-        *B, rest_of_B = _slices(other, count, bits, axis=0)
+        *A, rest_of_A = _split(self, count, bits, axis=1)
+        *B, rest_of_B = _split(other, count, bits, axis=0)
         levels: list[list[Array]] = [[] for _ in range(_word_count(count))]
         tail = mul(rest_of_A, other.high)
         del rest_of_A
@@ -89,7 +93,7 @@ class Wide:
             rest_of_B += B.pop()
         del rest_of_B
         levels[-1].append(tail)
-        return _gather(levels, count)
+        return _renormalized_sum(levels, count)
 
 
 def _word_count(slices: int) -> int:
@@ -106,7 +110,7 @@ def _two_sum(a: Array, b: Array) -> tuple[Array, Array]:
     return total, error
 
 
-def _gather(levels: list[list[Array]], slices: int) -> Wide:
+def _renormalized_sum(levels: list[list[Array]], slices: int) -> Multiword:
     """The sum of the terms, where each level is about a double's precision below the one before."""
     words: list[Array] = []
     terms: list[Array] = []
@@ -121,10 +125,10 @@ def _gather(levels: list[list[Array]], slices: int) -> Wide:
     for _ in words[1:]:
         for i in reversed(range(len(words) - 1)):
             words[i], words[i + 1] = _two_sum(words[i], words[i + 1])
-    return Wide(tuple(words), slices)
+    return Multiword(tuple(words), slices)
 
 
-def _slices(M: Wide, count: int, bits: int, axis: int) -> list[Array]:
+def _split(M: Multiword, count: int, bits: int, axis: int) -> list[Array]:
     """Slices of ``bits`` bits, on a grid shared along ``axis``, and then the remainder."""
     top = power_of_two(np.abs(M.high).max(axis=axis, keepdims=True))
     # Adding and then subtracting this constant rounds to a multiple of top / 2**bits.
