@@ -38,7 +38,7 @@ from ._models.random import random_system
 from ._models.real_form import from_real_matrix, from_real_signal, to_real_matrix, to_real_signal
 from ._models.sampling import sample
 from ._models.widely_linear import WidelyLinearSystem
-from ._riccati.easy import compiled
+from ._riccati.fast_path import compiled
 from ._simulation.controller import Controller
 from ._simulation.noise import circular_noise
 from ._simulation.run import simulate

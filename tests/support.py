@@ -192,7 +192,7 @@ def noncircular(rng, n):
     return al.Bimatrix.from_real(hermitian(root.T @ root) / (4 * n))
 
 
-def wide_plant(rng, n=4, m=2, p=2, size=1.1, **options):
+def widely_linear_plant(rng, n=4, m=2, p=2, size=1.1, **options):
     A = bimatrix(rng, n, n)
     A = A * (size / np.abs(np.linalg.eigvals(real(A))).max())
     return al.WidelyLinearSystem(

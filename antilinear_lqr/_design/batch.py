@@ -14,7 +14,7 @@ from .._errors import BatchWarning, RiccatiError, warn
 from .._models.bimatrix import Matrix, MatrixLike, conjugate_gain, working
 from .._models.plant import Plant
 from .._numerics.linalg import Array
-from .._riccati import easy
+from .._riccati import fast_path
 from .._riccati.equation import Equation
 from .._riccati.pipeline import Naming, solve
 from .regulator import gain_arrays, regulator_equation
@@ -104,8 +104,8 @@ def lqr_batch(
     model, given = checked_stacks(plant, A, B, Q, R, N)
     members = Members({name: working(M) for name, M in given.items()})
     found = _blank(members)
-    if easy.is_served(*members.sizes):
-        _solve_easy(members, found, workers)
+    if fast_path.fits_kernel(*members.sizes):
+        _solve_compiled(members, found, workers)
     if not found.ok.all():  # the kernel checks the members that it solves
         members.check()
         _solve_rest(members, found, model._name_mode)
@@ -125,10 +125,10 @@ def _blank(members: Members) -> Batch:
     return Batch(F, X, np.zeros(count, bool), np.full(count, "", object), np.empty(count))
 
 
-def _solve_easy(members: Members, found: Batch, workers: int) -> None:
+def _solve_compiled(members: Members, found: Batch, workers: int) -> None:
     def work(chunk: slice) -> None:
         A, B, *weights = members.take(chunk)
-        X, K, error, trusted = easy.solve_stack(Equation(A.conj(), B.conj(), *weights))
+        X, K, error, trusted = fast_path.solve_stack(Equation(A.conj(), B.conj(), *weights))
         found.X[chunk], found.F[chunk] = X, K.conj()
         found.error_estimate[chunk], found.ok[chunk] = error, trusted
 
@@ -146,7 +146,7 @@ def _solve_rest(members: Members, found: Batch, naming: Naming) -> None:
             found.reasons[k] = f"{type(problem).__name__}: {problem}"
         else:
             found.X[k], found.F[k], found.error_estimate[k] = result.X, result.F.conj(), result.error_estimate
-            found.reasons[k] = " ".join(f"{type(notice).__name__}: {notice}" for notice in result.warnings)
+            found.reasons[k] = " ".join(f"{type(warning).__name__}: {warning}" for warning in result.warnings)
             found.ok[k] = True
 
 

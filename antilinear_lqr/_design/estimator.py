@@ -17,16 +17,16 @@ from .._models.real_form import plain_arrays
 from .._numerics.hermitian_solver import HermitianSolver
 from .._numerics.linalg import Array, adjoint, hermitian_part, power_of_two, under_feedback
 from .._numerics.multiword import Multiword
-from .._riccati.diagnose import Wording
+from .._riccati.diagnose import Messages
 from .._riccati.equation import Equation
 from .._riccati.pipeline import solve
 from .._riccati.scaling import balance
 
-_WORDING = Wording(
-    hidden_mode="The plant is not detectable: no output shows its mode at z = {mode:.6g} (|z| = {size:.6g}), "
-    "which is not inside the unit circle. The mode is made up of {states}. Add a sensor that sees it "
-    "(see C), or remove it from the model.",
-    hidden_mode_error=NotDetectableError,
+_MESSAGES = Messages(
+    unstabilizable="The plant is not detectable: no output shows its mode at z = {mode:.6g} "
+    "(|z| = {size:.6g}), which is not inside the unit circle. The mode is made up of {states}. Add a sensor "
+    "that sees it (see C), or remove it from the model.",
+    unstabilizable_error=NotDetectableError,
     no_solution="No unique optimal estimator exists: some combination of the outputs is free of noise and "
     "can be predicted exactly. Remove redundant outputs, or make RN positive definite.",
     marginal="P is the maximal solution, but with its gain the estimation error need not decay in any useful "
@@ -134,7 +134,7 @@ def lqe(
     NN = None if NN is None else plant._as_matrix("NN", NN, sources, plant.noutputs)
     given = plant.A, plant.C, QN, RN, NN, noise_input
     eq = Equation.of(adjoint(A), adjoint(C), *_noise_on_state(*map(working, given[2:])))
-    result = solve(eq, wording=_WORDING, naming=plant._name_mode)
+    result = solve(eq, messages=_MESSAGES, naming=plant._name_mode)
     L = adjoint(result.F)
     estimator = Estimator(
         plant._result(L, *given), plant._result(result.X, *given), plant._poles(under_feedback(A, L, C))
@@ -171,5 +171,5 @@ def _filter_gain(eq: Equation, P: Array) -> Array:
         try:
             gain = HermitianSolver(Multiword.of(eq.R) + seen @ sensors, seen.roundoff).solve(seen).high
         except Breakdown:
-            raise NoSolutionError(_WORDING.no_solution) from None
+            raise NoSolutionError(_MESSAGES.no_solution) from None
         return scaling.gain_to_user(gain).T

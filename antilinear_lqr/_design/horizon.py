@@ -14,8 +14,8 @@ from .._limits import check_record
 from .._models.bimatrix import Matrix, MatrixLike, conjugate_gain, real_map, working
 from .._models.plant import Plant, as_plant
 from .._numerics.linalg import Array, same_dtype
+from .._riccati.difference_equation import solve_backward
 from .._riccati.equation import Equation
-from .._riccati.recursion import recurse
 from .._simulation.controller import Feedback
 from .._simulation.export import export
 from .._simulation.law import Law
@@ -114,7 +114,7 @@ def finite_horizon_lqr(
     eq, end = regulator_equation(*given), plant._as_weight("terminal", 0 if terminal is None else terminal, n)
     check_record("horizon", horizon, (horizon + 1) * len(eq.A) * (n + m))
     A, last = same_dtype(eq.A, working(end))
-    K, X, error = recurse(Equation.of(A, *eq[1:]), last, horizon)
+    K, X, error = solve_backward(Equation.of(A, *eq[1:]), last, horizon)
     found = [] if error <= WARNING_THRESHOLD else [AccuracyWarning(_INACCURATE.format(error))]
     return Plan(
         plant,

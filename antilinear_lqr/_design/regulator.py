@@ -25,8 +25,8 @@ from .._models.widely_linear import WidelyLinearSystem
 from .._numerics.linalg import Array, under_feedback
 from .._numerics.real_form import to_stacked
 from .._riccati.equation import Equation
+from .._riccati.extended_precision import exact_residual
 from .._riccati.pipeline import solve
-from .._riccati.precise import exact_residual
 from .._simulation.controller import Feedback
 from .._simulation.export import export
 from .._simulation.law import Law

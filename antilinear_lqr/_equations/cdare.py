@@ -12,9 +12,9 @@ from .._arguments import Numbers, as_matrix, as_square, as_weight
 from .._errors import Breakdown, emit
 from .._numerics.linalg import EPS, Array, norm, power_of_two, same_dtype
 from .._riccati.equation import Equation
+from .._riccati.extended_precision import exact_residual
 from .._riccati.pipeline import solve
-from .._riccati.precise import exact_residual
-from .._riccati.transformed import precise_dare
+from .._riccati.transformed import transformed_dare
 from .derived import derived
 from .options import Method, check_options
 from .progress import History, Step
@@ -196,7 +196,7 @@ def transform_cdare(A: Numbers, B: Numbers, H: Numbers, R: Numbers) -> Transform
     _require_invertible("R + B^H conj(H) B", eq, eq.H)
     with np.errstate(all="ignore"):
         try:
-            dare = TransformedDARE(*precise_dare(eq))
+            dare = TransformedDARE(*transformed_dare(eq))
         except Breakdown:
             raise ValueError("R and R + B^H conj(H) B must be nonsingular; one is singular.") from None
     if not math.isfinite(norm(dare.A) + norm(dare.G) + norm(dare.H)):

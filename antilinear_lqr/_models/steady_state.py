@@ -82,8 +82,8 @@ class SetPoints:
         if relative_error > WARNING_THRESHOLD:
             warn(
                 f"{name} can barely be held: the plant nearly has a zero at z = 1, and the state and input "
-                f"have an estimated relative error of {relative_error:.0e}. Choose other outputs with C, or add an "
-                "input.",
+                f"have an estimated relative error of {relative_error:.0e}. Choose other outputs with C, or "
+                "add an input.",
                 AccuracyWarning,
             )
         return z[..., : self._n], z[..., self._n :]

@@ -50,7 +50,8 @@ def max_plus_exponents(A: Array, source: Array, least_rate: float = 0.0) -> tupl
 
     Also returns a mask of the states with such a path. After scaling, no entry of ``source`` is above 1,
     and none of ``A`` above the larger of ``least_rate`` and the maximum geometric cycle mean of ``|A|``. The
-    exponents follow any change of units by powers of two exactly, so a result computed with them is invariant.
+    exponents follow any change of units by powers of two exactly, so a result computed with them is
+    invariant.
     """
     E, start = _exponents(A), _exponents(source)
     floor = float(_exponents(np.array(least_rate)))

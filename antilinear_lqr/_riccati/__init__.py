@@ -1,4 +1,5 @@
-"""The conjugate Riccati equation in the paper's convention: arrays in, arrays out.
+"""The conjugate Riccati equation in the convention of Chiang and Fan: arrays in, arrays out.
 
-`pipeline.solve` runs start, iterate, refine and diagnose, each in the module of that name.
+`pipeline.solve` runs the stages `scaling`, `start`, `iterate`, `newton` and `diagnose`. In formulas, ``M'``
+is the conjugate transpose and ``~M`` the entrywise conjugate.
 """

@@ -1,4 +1,9 @@
-"""What the best outcome, or the lack of one, means for the user's problem."""
+"""Why a solve failed, or why its result needs a warning.
+
+A stabilizing solution needs a stabilizable plant, which the Hautus test decides (Hautus 1969). Given that,
+the Newton-Hewer iterates from a stabilizing gain keep ``R_X > 0`` and a stable loop if any Hermitian solution
+has ``R_X > 0`` (Hewer 1971). So losing either property shows that there is none.
+"""
 
 from __future__ import annotations
 
@@ -20,8 +25,8 @@ from .._numerics.linalg import EPS, Array, cholesky, is_semidefinite, mul, norm,
 from .._numerics.multiword import Multiword
 from .._numerics.poles import MARGINAL, ON_CIRCLE, spectral_radius
 from .equation import Equation
-from .estimate import Outcome
-from .precise import NOT_CONVEX, convex_point, exact_residual
+from .error_estimate import Candidate
+from .extended_precision import NOT_CONVEX, evaluate_convex, exact_residual
 
 # An iterate this small beside H may be on its way to X = 0.
 _VANISHING = 1e-6
@@ -29,20 +34,20 @@ _VANISHING = 1e-6
 _ZERO, _ZERO_SLICES = EPS**3, 8
 # A message names at most this many states.
 _NAMED = 8
-# An update suggests a hidden mode if it has grown this much, and the inputs reach it this much less than
-# they do a random direction.
-_DOUBLED, _OUT_OF_REACH = 1.99, 1e-3
+# An update suggests an uncontrollable mode if it has grown this much, and its coupling to the inputs is this
+# share of that of a random direction.
+_DOUBLED, _WEAK_COUPLING = 1.99, 1e-3
 
 
-class Wording(NamedTuple):
+class Messages(NamedTuple):
     """The parts of each message that depend on what the equation stands for."""
 
-    hidden_mode: str = (
+    unstabilizable: str = (
         "The plant cannot be stabilized: no input reaches its mode at z = {mode:.6g} (|z| = {size:.6g}), "
         "which is not inside the unit circle. The mode is made up of {states}. Add an input that drives it "
         "(see B), or remove it from the model."
     )
-    hidden_mode_error: type[NotStabilizableError] = NotStabilizableError
+    unstabilizable_error: type[NotStabilizableError] = NotStabilizableError
     no_solution: str = (
         "The Riccati equation has no Hermitian solution with R_X > 0, so the cost has no unique minimum: "
         "some input drives it down without bound, or does not change it at all. Check the signs of the "
@@ -58,47 +63,47 @@ class Wording(NamedTuple):
     )
 
 
-class Unreachable(Exception):
-    """Carries a hidden mode out to where the user's units and names are known."""
+class Unstabilizable(Exception):
+    """Carries an uncontrollable mode out to where the user's units and names are known."""
 
     def __init__(self, mode: UncontrollableMode) -> None:
         self.mode = mode
 
 
-def suggests_hidden_mode(eq: Equation, update: Array, last_norm: float) -> bool:
+def suggests_uncontrollable_mode(eq: Equation, update: Array, last_norm: float) -> bool:
     """The cost of an unstable one at least doubles with the horizon, in a direction that no input reaches."""
     size = norm(update)
     if not size >= _DOUBLED * last_norm:
         return False
-    reach = norm(mul(update, eq.B.conj().astype(update.dtype)))
-    return reach * len(update) ** 0.5 <= _OUT_OF_REACH * size * norm(eq.B)
+    coupling = norm(mul(update, eq.B.conj().astype(update.dtype)))
+    return coupling * len(update) ** 0.5 <= _WEAK_COUPLING * size * norm(eq.B)
 
 
 def require_stabilizable(eq: Equation) -> None:
     if mode := uncontrollable_mode(eq.A, eq.B, 1 - ON_CIRCLE):
-        raise Unreachable(mode)
+        raise Unstabilizable(mode)
 
 
 def not_stabilizable(
-    mode: UncontrollableMode, labels: list[str] | None, wording: Wording
+    mode: UncontrollableMode, labels: list[str] | None, messages: Messages
 ) -> NotStabilizableError:
     order = np.argsort(-mode.participation, kind="stable")[: np.count_nonzero(mode.participation)]
     states = tuple(f"x[{i}]" if labels is None else labels[i] for i in order)
     named = ", ".join(states[:_NAMED]) + (f" and {len(states) - _NAMED} more" * (len(states) > _NAMED))
-    message = wording.hidden_mode.format(mode=mode.pole, size=abs(mode.pole), states=named)
-    error = wording.hidden_mode_error(message, mode.pole)
+    message = messages.unstabilizable.format(mode=mode.pole, size=abs(mode.pole), states=named)
+    error = messages.unstabilizable_error(message, mode.pole)
     error.states, error.direction = states, mode.direction / norm(mode.direction)
     return error
 
 
 def require_solution(
-    eq: Equation, best: Outcome | None, stabilized: bool, wording: Wording
-) -> Outcome | None:
-    """Raise if the problem has no solution. Otherwise return the outcome, or None if rounding defeated us.
+    eq: Equation, best: Candidate | None, stabilized: bool, messages: Messages
+) -> Candidate | None:
+    """Raise if the problem has no solution. Otherwise return the candidate, or None if rounding defeated us.
 
     ``stabilized`` says whether a stabilizing gain was found.
     """
-    if best and best.is_settled and not best.is_slow:
+    if best and best.is_accurate and not best.is_slow:
         return best
     require_stabilizable(eq)
     if best and (not eq.H.any() or norm(best.X) < _VANISHING * norm(eq.H)):
@@ -112,7 +117,7 @@ def require_solution(
     if best and best.breakdown != NOT_CONVEX and (convex or exact_residual(eq, best.X) <= 8 * EPS):
         return best
     if stabilized:
-        raise NoSolutionError(wording.no_solution)
+        raise NoSolutionError(messages.no_solution)
     return None
 
 
@@ -126,31 +131,31 @@ def _is_convex(eq: Equation) -> bool:
     return is_semidefinite(joint / d[:, None] / d, 8 * EPS)
 
 
-def _zero_if_maximal(eq: Equation) -> Outcome | None:
-    """The outcome ``X = 0``, which no iteration reaches with a small relative error.
+def _zero_if_maximal(eq: Equation) -> Candidate | None:
+    """The candidate ``X = 0``, which no iteration reaches with a small relative error.
 
     That is the solution if some feedback makes every step free, and leaves no mode outside the circle.
     """
     zero = Multiword.of(np.zeros_like(eq.H), _ZERO_SLICES)
     try:
-        F, T, residual, _ = convex_point(eq, zero)
+        F, T, residual, _ = evaluate_convex(eq, zero)
     except Breakdown:
         return None
     root = np.sqrt(np.abs(eq.H.diagonal()))
     if (np.abs(residual.high) > _ZERO * np.outer(root, root)).any() or spectral_radius(T.high) > 1 + MARGINAL:
         return None
-    return Outcome(zero.high, F.high, T.high, EPS / 2, np.inf)
+    return Candidate(zero.high, F.high, T.high, EPS / 2, np.inf)
 
 
-def notices(outcome: Outcome, refine: bool | None, wording: Wording) -> list[Warning]:
+def result_warnings(candidate: Candidate, refine: bool | None, messages: Messages) -> list[Warning]:
     """The warnings that must go with a result."""
     found: list[Warning] = []
-    if outcome.is_slow and (radius := spectral_radius(outcome.T)) >= 1 - MARGINAL:
+    if candidate.is_slow and (radius := spectral_radius(candidate.T)) >= 1 - MARGINAL:
         where = f"The closed loop has a pole on the unit circle, or within {MARGINAL:g} of it"
-        found.append(MarginalStabilityWarning(f"{where} (|z| = {radius:.12g}). {wording.marginal}"))
-    if outcome.error > WARNING_THRESHOLD:
-        advice = "Leave refine at its default to improve it." if refine is False else wording.ill_conditioned
-        message = f"The Riccati solution has an estimated relative error of {outcome.error:.1e}"
+        found.append(MarginalStabilityWarning(f"{where} (|z| = {radius:.12g}). {messages.marginal}"))
+    if candidate.error > WARNING_THRESHOLD:
+        advice = "Leave refine at its default to improve it." if refine is False else messages.ill_conditioned
+        message = f"The Riccati solution has an estimated relative error of {candidate.error:.1e}"
         found.append(AccuracyWarning(f"{message}, and the gain may be as far off. {advice}"))
     return found
 
@@ -166,11 +171,11 @@ def out_of_iterations(X: Array, iterations: int, method: str) -> ConvergenceErro
     )
 
 
-def not_reached(X: Array, iterations: int, wording: Wording | None = None) -> ConvergenceError:
-    """Without ``wording``, the problem is known to be solvable and the user's options are to blame."""
+def not_reached(X: Array, iterations: int, messages: Messages | None = None) -> ConvergenceError:
+    """Without ``messages``, the problem is known to be solvable and the user's options are to blame."""
     cause = (
-        f"The solver could not reach a stabilizing solution in double precision. {wording.ill_conditioned}"
-        if wording
+        f"The solver could not reach a stabilizing solution in double precision. {messages.ill_conditioned}"
+        if messages
         else "The problem has a maximal solution, but the iteration did not reach it with these options. "
         "Leave out initial, or leave refine at its default."
     )

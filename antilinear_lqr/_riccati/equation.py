@@ -1,4 +1,4 @@
-"""The Riccati operator, and its residual."""
+"""The conjugate Riccati operator ``Ric`` of Chiang and Fan, with a cross weight, and its residual."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ class Equation(NamedTuple):
         return cls(*(same_dtype(A, B, H, R) if S is None else same_dtype(A, B, H, R, S)))
 
 
-class Point(NamedTuple):
+class Evaluation(NamedTuple):
     """The operator at one ``X``."""
 
     F: Array
@@ -66,16 +66,16 @@ def _gain(eq: Equation, conj_X: Array) -> tuple[Array, Array, Array | None]:
     return solve(R, P) if factor is None else cholesky_solve(factor, P), R, factor
 
 
-def cost_to_go(
-    eq: Equation, X: Array, by_loop: bool = False
+def riccati_operator(
+    eq: Equation, X: Array, joseph_form: bool = False
 ) -> tuple[Array, Array, Array, Array, Array | None]:
     """``Ric(X)``, then ``F``, ``T``, ``R_X`` and its factor. Raises `Breakdown` if ``R_X`` is singular."""
     conj_X = X.conj()
     F, R, factor = _gain(eq, conj_X)
     T = add_product(eq.A, eq.B, F, -1.0)
     # Ric(X) is also the cost of one step under F. Rounding errors go with the square of A in one form
-    # and of T in the other, so take the smaller, unless `by_loop` asks for the second.
-    if by_loop or norm(T) <= 2 * norm(eq.A):
+    # and of T in the other, so take the smaller, unless `joseph_form` asks for the second.
+    if joseph_form or norm(T) <= 2 * norm(eq.A):
         image = hermitian_product(T, mul(conj_X, T))
         image += hermitian_product(F, mul(eq.R, F))
         if eq.S is not None:
@@ -87,10 +87,10 @@ def cost_to_go(
     return image, F, T, R, factor
 
 
-def evaluate(eq: Equation, X: Array) -> Point:
-    residual, F, T, R, factor = cost_to_go(eq, X)
+def evaluate(eq: Equation, X: Array) -> Evaluation:
+    residual, F, T, R, factor = riccati_operator(eq, X)
     residual -= X
-    return Point(F, T, residual, R, factor)
+    return Evaluation(F, T, residual, R, factor)
 
 
 def shift(eq: Equation, Y: Array) -> Equation:
@@ -105,11 +105,11 @@ def residual_bound(eq: Equation, X: Array) -> float:
         F, R, _ = _gain(eq, X.conj())
     except Breakdown:
         return math.inf
-    free, saved = hermitian_product(eq.A, mul(X.conj(), eq.A)), hermitian_product(F, mul(R, F))
-    residual = X - (free - saved + eq.H)
+    open_loop, feedback_term = hermitian_product(eq.A, mul(X.conj(), eq.A)), hermitian_product(F, mul(R, F))
+    residual = X - (open_loop - feedback_term + eq.H)
     if not math.isfinite(norm(residual)):
         return math.inf
-    return ratio(norm(residual), sum(map(_two_norm_floor, (X, free, saved, eq.H))))
+    return ratio(norm(residual), sum(map(_two_norm_floor, (X, open_loop, feedback_term, eq.H))))
 
 
 def _two_norm_floor(M: Array) -> float:

@@ -1,7 +1,12 @@
-"""From a starting matrix to an approximate solution: AFPI, the plain iteration, or SciPy's Schur method.
+"""From a start ``Y`` to an approximate solution, by one of three methods.
 
-AFPI and the Schur method work on the equation shifted to the start ``Y``. The iterates are those of
-Algorithm 1, but ``A_k`` and ``G_k`` do not grow, and only ``R_Y`` need be invertible.
+The fixed-point iteration (FPI) is ``X <- Ric(X)``. The accelerated one of order r, AFPI(r), raises the map
+``Ric(Ric(.))`` to the power r at each step, so its k-th iterate is the ``2 r^k``-th of FPI (Chiang and Fan,
+Algorithm 1). Of order 2 it is the structure-preserving doubling algorithm (Chu, Fan, Lin and Wang 2004). The
+Schur method is SciPy's QZ solver on the transformed DARE (Van Dooren 1981).
+
+Our variation: AFPI and the Schur method work on the equation for ``X - Y``. The iterates are the same, but
+``A_k`` and ``G_k`` do not grow, and only ``R_Y`` need be invertible.
 """
 
 from __future__ import annotations
@@ -18,16 +23,17 @@ from .._errors import Breakdown
 from .._numerics.linalg import EPS, Array, hermitian_part, is_semidefinite, norm, ratio, to_single
 from .._numerics.multiword import Multiword
 from .._numerics.smith import MAX_DOUBLINGS
-from .diagnose import require_stabilizable, suggests_hidden_mode
-from .equation import Equation, cost_to_go, shift
-from .estimate import LARGE
-from .flow import advance, compose, power, transform
+from .diagnose import require_stabilizable, suggests_uncontrollable_mode
+from .doubling import compose, doubling_step, power, transform
+from .equation import Equation, riccati_operator, shift
+from .error_estimate import LARGE
 from .monitor import Monitor
 from .options import Options
 from .scaling import SPREAD
 from .transformed import transformed_dare
 
-# Single precision is given up on a loop that needs over 2**16 steps to decay, or that swells this much.
+# Single precision is given up on a loop that needs over 2**16 steps to decay, or has this much transient
+# growth.
 _SINGLE_DOUBLINGS, SINGLE_GROWTH = 16, 5
 # It has its five digits when a change is at its rounding level, or is small while the loop contracts.
 _SINGLE_ROUNDING, _SINGLE_CHANGE = 1e-7, 1e-2
@@ -63,8 +69,8 @@ class Start(NamedTuple):
     """``Y`` in full precision, if it is meant to lie above the solution."""
     single: bool = False
     """Whether to iterate in single precision, which is twice as fast, and to only a few digits."""
-    rough: bool = False
-    """Whether to stop once the error is below rounding, which goes with the square of the loop's swell."""
+    early_stop: bool = False
+    """Whether to stop at the rounding level, which goes with the square of the transient growth."""
     stabilizing: bool = False
     """Whether ``Y`` is the cost of a gain that is known to stabilize."""
 
@@ -78,16 +84,16 @@ def iterate(eq: Equation, start: Start, options: Options, monitor: Monitor | Non
     if start.single:
         X = to_single(X)
     with contextlib.suppress(Breakdown):
-        moved = shift(Equation(*(to_single(M) for M in eq if M is not None)) if start.single else eq, X)
+        shifted = shift(Equation(*(to_single(M) for M in eq if M is not None)) if start.single else eq, X)
         if options.method == "schur":
-            return X + _schur(moved)
+            return X + _schur(shifted)
         # From Ric(Y) <= Y the iterates must fall. One that rises has been overtaken by rounding, as
         # happens near a double root, or has passed through a pole because there is no solution.
-        falling = start.upper is not None and is_semidefinite(-moved.H, _ABOVE * norm(X))
-        steps = _fpi(eq, X) if options.method == "fpi" else _afpi(moved, X, options.order, start)
-        del moved
+        monotone = start.upper is not None and is_semidefinite(-shifted.H, _ABOVE * norm(X))
+        steps = _fpi(eq, X) if options.method == "fpi" else _afpi(shifted, X, options.order, start)
+        del shifted
         for count, step in enumerate(steps):
-            if step.change == math.inf or (falling and count and step.update.trace().real > 0):
+            if step.change == math.inf or (monotone and count and step.update.trace().real > 0):
                 break
             if monitor.exhausted:
                 raise OutOfIterations(X)
@@ -95,26 +101,30 @@ def iterate(eq: Equation, start: Start, options: Options, monitor: Monitor | Non
             if monitor.record(X, step.change) or step.converged:
                 break
             # A large plant cannot afford to try every start before it is refused.
-            if len(X) >= LARGE and not monitor.stabilizable and suggests_hidden_mode(eq, step.update, last):
+            if (
+                len(X) >= LARGE
+                and not monitor.stabilizable
+                and suggests_uncontrollable_mode(eq, step.update, last)
+            ):
                 require_stabilizable(eq)
                 monitor.stabilizable = True
             last = norm(step.update)
     return X.astype(eq.A.dtype, copy=False)
 
 
-def _afpi(moved: Equation, Y: Array, order: int, start: Start) -> Iterator[Iterate]:
+def _afpi(shifted: Equation, Y: Array, order: int, start: Start) -> Iterator[Iterate]:
     """Algorithm 1: the k-th iterate is the plain iteration's ``2 order^k``-th."""
-    flow, single, growth = transform(moved), start.single, 1.0
-    del moved
+    dare, single, growth = transform(shifted), start.single, 1.0
+    del shifted
     for _ in range(math.ceil((_SINGLE_DOUBLINGS if single else MAX_DOUBLINGS) / math.log2(order))):
-        outer = power(flow, order // 2)
-        step = advance(outer, compose(outer, flow) if order % 2 else outer)
+        outer = power(dare, order // 2)
+        step = doubling_step(outer, compose(outer, dare) if order % 2 else outer)
         H = outer.H + step.update
         X = Y + H
         size = max(norm(H), norm(X))
-        update = step.update if outer is flow else H - flow.H
+        update = step.update if outer is dare else H - dare.H
         change = ratio(norm(update), size)
-        last = change if outer is flow else ratio(norm(step.update), size)
+        last = change if outer is dare else ratio(norm(step.update), size)
         growth = max(growth, step.loop_norm / math.sqrt(len(X)))
         if single and growth > SINGLE_GROWTH:
             return
@@ -123,20 +133,20 @@ def _afpi(moved: Equation, Y: Array, order: int, start: Start) -> Iterator[Itera
         if single:
             converged = last <= _SINGLE_ROUNDING or (contracts and last <= _SINGLE_CHANGE)
         else:
-            rounded = start.rough and contracts and last <= math.sqrt(EPS) * growth
+            rounded = start.early_stop and contracts and last <= math.sqrt(EPS) * growth
             goal = last * shrink if rounded else EPS
             converged = (
-                last * shrink <= goal and _faint_change(step.update, X, Y) * shrink <= goal * SPREAD**2
+                last * shrink <= goal and _diagonal_change(step.update, X, Y) * shrink <= goal * SPREAD**2
             )
         yield Iterate(X, update, change, converged)
         if single and contracts and last <= _SINGLE_NEARLY:
-            update = outer.H + advance(outer, outer._replace(H=H)).update - H
+            update = outer.H + doubling_step(outer, outer._replace(H=H)).update - H
             yield Iterate(X + update, update, ratio(norm(update), size), True)
-        flow = step.finish(H)
+        dare = step.complete(H)
         del step, outer, update
 
 
-def _faint_change(update: Array, X: Array, Y: Array) -> float:
+def _diagonal_change(update: Array, X: Array, Y: Array) -> float:
     """The largest relative change in the cost of one weighted state, which may be lost in that of all."""
     weighted = Y.diagonal() != 0
     change, now, first = (np.abs(M.diagonal()[weighted]) for M in (update, X, Y))
@@ -147,7 +157,7 @@ def _fpi(eq: Equation, X: Array) -> Iterator[Iterate]:
     smallest, count, count_at_smallest = math.inf, 0, 0
     floor = EPS * norm(X)  # on the way to X = 0, the change would never be small against X itself
     while True:
-        image = cost_to_go(eq, X)[0]
+        image = riccati_operator(eq, X)[0]
         update = image - X
         change, count = ratio(norm(update), max(norm(image), norm(X), floor)), count + 1
         if change < smallest:
@@ -157,8 +167,8 @@ def _fpi(eq: Equation, X: Array) -> Iterator[Iterate]:
         X = image
 
 
-def _schur(moved: Equation) -> Array:
-    A, B, _, H, R = transformed_dare(moved)
+def _schur(shifted: Equation) -> Array:
+    A, B, _, H, R = transformed_dare(shifted)
     try:
         D = scipy.linalg.solve_discrete_are(A, B, H, R)
     except ValueError as problem:  # includes LinAlgError

@@ -1,7 +1,8 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, infer_types=True
 """AFPI and the quick error estimate for small equations, compiled, and free of the GIL.
 
-The steps are those of equation.py, flow.py and estimate.py, with a dense G and in the same notation.
+The steps are those of equation.py, doubling.py and error_estimate.py, with a dense G and in the same
+notation and with the same sources.
 Nothing here raises for an equation that goes wrong: its error estimate is then infinite or NaN.
 """
 
@@ -29,16 +30,16 @@ cdef struct Equation:
     bint has_cross_weight
 
 
-cdef struct Point:
+cdef struct Evaluation:
     Matrix F, T, residual, R
 
 
-cdef struct Flow:
+cdef struct RiccatiMap:
     Matrix A, G, H
 
 
 cdef struct Record:
-    # The estimate, the norms that estimate.is_trusted takes, and the history.
+    # The estimate, the norms that error_estimate.is_trusted takes, and the history.
     double error, X, inverse, B, T, F, R, iterations
     double[DOUBLINGS] changes
 
@@ -46,7 +47,7 @@ cdef struct Record:
 RECORD_LENGTH = sizeof(Record) // sizeof(double)
 
 
-cdef Point evaluate(Equation eq, Matrix X) noexcept nogil:
+cdef Evaluation evaluate(Equation eq, Matrix X) noexcept nogil:
     """The operator at X. Its gain is NaN unless R_X is positive definite."""
     conj_X = conj(X)
     XB = mul(conj_X, eq.B)
@@ -56,14 +57,14 @@ cdef Point evaluate(Equation eq, Matrix X) noexcept nogil:
     image = add(hmul(T, mul(conj_X, T)), hmul(F, mul(eq.R, F)), 1)
     if eq.has_cross_weight:
         image = add(image, mul(eq.S, F), -2)
-    return Point(F, T, add(add(hermitian_part(image), eq.H, 1), X, -1), R)
+    return Evaluation(F, T, add(add(hermitian_part(image), eq.H, 1), X, -1), R)
 
 
 cdef Matrix afpi(Equation eq, Record* record) noexcept nogil:
     """The limit of AFPI(2) from H. The first pass is the transformation: a map after its conjugate."""
-    pool, moved = eq.A.pool, evaluate(eq, eq.H)
-    outer = Flow(moved.T, hermitian_part(mul(eq.B, solve(moved.R, adjoint(eq.B), True))), moved.residual)
-    inner = Flow(conj(outer.A), conj(outer.G), conj(outer.H))
+    pool, shifted = eq.A.pool, evaluate(eq, eq.H)
+    outer = RiccatiMap(shifted.T, hermitian_part(mul(eq.B, solve(shifted.R, adjoint(eq.B), True))), shifted.residual)
+    inner = RiccatiMap(conj(outer.A), conj(outer.G), conj(outer.H))
     eye, mark = identity(pool, eq.A.rows), pool.free
     for count in range(DOUBLINGS + 1):
         pool.free = mark
@@ -77,13 +78,13 @@ cdef Matrix afpi(Equation eq, Record* record) noexcept nogil:
             record.changes[count - 1] = change = norm(update) / max(norm(H), norm(X))
             if not change * min(1.0, norm(T)) ** 2 > EPS:
                 break
-        reach = hermitian_part(mul(inner.A, mul(mul(W, outer.G), adjoint(inner.A))))
-        A, G = mul(inner.A, T), add(inner.G, reach, 1)
-        inner = outer = Flow(assign(outer.A, A), assign(outer.G, G), assign(outer.H, H))
+        G_term = hermitian_part(mul(inner.A, mul(mul(W, outer.G), adjoint(inner.A))))
+        A, G = mul(inner.A, T), add(inner.G, G_term, 1)
+        inner = outer = RiccatiMap(assign(outer.A, A), assign(outer.G, G), assign(outer.H, H))
     return X
 
 
-cdef (Matrix, double) sum_series(Matrix T, Matrix W) noexcept nogil:
+cdef (Matrix, double) smith_solve(Matrix T, Matrix W) noexcept nogil:
     """The sum and its amplification, which is infinite unless the loop is seen to decay."""
     X, power = add(W, hmul(T, mul(conj(W), T)), 1), mul(conj(T), T)
     cdef double energy = T.rows + norm(T) ** 2, horizon = 2, square
@@ -98,21 +99,21 @@ cdef (Matrix, double) sum_series(Matrix T, Matrix W) noexcept nogil:
     return X, INFINITY
 
 
-cdef bint find_units(Matrix M, double* units) noexcept nogil:
+cdef bint find_scales(Matrix M, double* scales) noexcept nogil:
     """Powers of two that bring the diagonal of M near 1, and whether they differ enough to matter."""
     cdef double least = INFINITY, most = 0
     cdef int exponent
     for i in range(M.rows):
-        units[i] = size = fabs(entry(M, i, i)[0])
+        scales[i] = size = fabs(entry(M, i, i)[0])
         least, most = min(least, size or least), max(most, size)
     for i in range(M.rows):
-        frexp(sqrt(units[i] or most), &exponent)
-        units[i] = ldexp(1, -exponent)
+        frexp(sqrt(scales[i] or most), &exponent)
+        scales[i] = ldexp(1, -exponent)
     return most > SPREAD * SPREAD * least
 
 
 cdef Matrix rescaled(Matrix M, double* rows, int row_power, double* columns, int column_power) noexcept nogil:
-    """M with its rows and columns multiplied (power 1) or divided (power -1) by these units."""
+    """M with its rows and columns multiplied (power 1) or divided (power -1) by these scales."""
     C = like(M)
     for i in range(M.rows):
         for j in range(M.columns):
@@ -131,7 +132,7 @@ cdef void solve_one(Equation eq, Matrix X_out, Matrix F_out, Record* record) noe
     X = assign(X_out, afpi(eq, record))
     pool.free = mark
     point = evaluate(eq, X)
-    cdef bint mixed = find_units(X, d) | find_units(point.R, e)
+    cdef bint mixed = find_scales(X, d) | find_scales(point.R, e)
     if mixed:
         pool.free = mark
         eq.A, eq.B = rescaled(eq.A, d, -1, d, 1), rescaled(eq.B, d, -1, e, 1)
@@ -141,7 +142,7 @@ cdef void solve_one(Equation eq, Matrix X_out, Matrix F_out, Record* record) noe
         assign(X, afpi(eq, record))
         pool.free = mark
         point = evaluate(eq, X)
-    correction, amplification = sum_series(point.T, point.residual)
+    correction, amplification = smith_solve(point.T, point.residual)
     record.X, record.B, record.R = norm(X), norm(eq.B), norm(eq.R)
     record.T, record.F = norm(point.T), norm(point.F)
     record.inverse = norm(solve(point.R, identity(pool, point.R.rows), True))
@@ -151,7 +152,7 @@ cdef void solve_one(Equation eq, Matrix X_out, Matrix F_out, Record* record) noe
         X_user = rescaled(X, d, -1, d, -1)
         assign(F_out, rescaled(point.F, e, 1, d, -1))
         record.error = max(norm(rescaled(correction, d, -1, d, -1)) / norm(X_user), record.error)
-        record.error += INFINITY if find_units(X, d) else 0
+        record.error += INFINITY if find_scales(X, d) else 0
         assign(X_out, X_user)
     record.error += EPS * amplification
 
@@ -178,7 +179,7 @@ cdef Matrix as_weight(Matrix W) noexcept nogil:
 
 
 def solve_stack(A, B, H, R, S, X, F, records):
-    """Fill X, F and the records for each member; S may be None. easy.py sees to the shapes and dtypes."""
+    """Fill X, F and the records for each member; S may be None. fast_path.py sees to the shapes and dtypes."""
     cdef Py_buffer[8] views
     cdef int held = 0
     try:

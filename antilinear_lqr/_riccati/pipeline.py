@@ -1,4 +1,4 @@
-"""The one route to the maximal solution: start, iterate, refine, diagnose."""
+"""The one route to the maximal solution: scale, start, iterate, refine, diagnose."""
 
 from __future__ import annotations
 
@@ -11,21 +11,21 @@ import numpy as np
 from .._errors import RiccatiError
 from .._numerics.controllability import UncontrollableMode
 from .._numerics.linalg import Array, norm
-from . import diagnose, easy
-from .diagnose import Wording
+from . import diagnose, fast_path
+from .diagnose import Messages
 from .equation import Equation
-from .estimate import Outcome
+from .error_estimate import Candidate
 from .iterate import OutOfIterations, iterate
 from .monitor import Monitor
+from .newton import refine_iterate, unrefined
 from .options import Options
-from .refine import assess, unrefined
 from .scaling import balance
 from .start import starts
 
-_DEFAULTS, _REGULATOR = Options(), Wording()
+_DEFAULTS, _REGULATOR = Options(), Messages()
 
 
-# Turns a hidden mode of the equation into that of the plant behind it, and gives the labels of its states.
+# Turns an uncontrollable mode of the equation into that of the plant, and gives the labels of its states.
 Naming = Callable[[UncontrollableMode], tuple[UncontrollableMode, list[str]]]
 
 
@@ -39,10 +39,10 @@ class Result(NamedTuple):
 
 
 def solve(
-    eq: Equation, options: Options = _DEFAULTS, wording: Wording = _REGULATOR, naming: Naming | None = None
+    eq: Equation, options: Options = _DEFAULTS, messages: Messages = _REGULATOR, naming: Naming | None = None
 ) -> Result:
     """The maximal solution, with the warnings that must be issued with it, or a `RiccatiError`."""
-    if options.initial is None and options == _DEFAULTS and (found := easy.solve_one(eq)):
+    if options.initial is None and options == _DEFAULTS and (found := fast_path.solve_one(eq)):
         X, F, error, changes = found
         return Result(X, F, error, (changes, None), 0, [])
     monitor = Monitor(eq, options)
@@ -51,19 +51,19 @@ def solve(
         if options.initial is not None:
             options = options._replace(initial=scaling.to_solver(options.initial))
         try:
-            outcome = _search(scaling.equation(eq), options, monitor, wording)
-        except diagnose.Unreachable as hidden:
-            mode = hidden.mode._replace(direction=scaling.direction_to_user(hidden.mode.direction))
+            candidate = _search(scaling.equation(eq), options, monitor, messages)
+        except diagnose.Unstabilizable as problem:
+            mode = problem.mode._replace(direction=scaling.direction_to_user(problem.mode.direction))
             mode, labels = naming(mode) if naming else (mode, None)
-            raise diagnose.not_stabilizable(mode, labels, wording) from None
-        X, F = scaling.to_user(outcome.X), scaling.gain_to_user(outcome.F)
+            raise diagnose.not_stabilizable(mode, labels, messages) from None
+        X, F = scaling.to_user(candidate.X), scaling.gain_to_user(candidate.F)
         if not math.isfinite(norm(X) + norm(F)):
             raise RiccatiError("The Riccati solution overflows double precision. Scale the weights down.")
-        notices = diagnose.notices(outcome, options.refine, wording)
-    return Result(X, F, outcome.error, monitor.history(), outcome.refinements, notices)
+        found_warnings = diagnose.result_warnings(candidate, options.refine, messages)
+    return Result(X, F, candidate.error, monitor.history(), candidate.refinements, found_warnings)
 
 
-def _search(eq: Equation, options: Options, monitor: Monitor, wording: Wording) -> Outcome:
+def _search(eq: Equation, options: Options, monitor: Monitor, messages: Messages) -> Candidate:
     """Start, iterate and refine until a solution is settled; then diagnose the best one."""
     best, X, stabilized = None, eq.H, False
     for start in starts(eq, options):
@@ -71,35 +71,35 @@ def _search(eq: Equation, options: Options, monitor: Monitor, wording: Wording) 
         try:
             last = iterate(eq, start, options, monitor)
         except OutOfIterations as stop:
-            _blame_options(eq, stop.X, options, monitor, wording, exhausted=True)
-        outcome = assess(eq, last, start, options.refine, monitor.scaling)
-        if best is None or (outcome and outcome.error < best.error):
-            best, X = outcome, last
-        if best and best.is_settled:
+            _raise_for_options(eq, stop.X, options, monitor, messages, exhausted=True)
+        candidate = refine_iterate(eq, last, start, options.refine, monitor.scaling)
+        if best is None or (candidate and candidate.error < best.error):
+            best, X = candidate, last
+        if best and best.is_accurate:
             break
     if best is None and options.only_initial:
-        _blame_options(eq, X, options, monitor, wording)
-    best = diagnose.require_solution(eq, best, stabilized or options.only_initial, wording)
+        _raise_for_options(eq, X, options, monitor, messages)
+    best = diagnose.require_solution(eq, best, stabilized or options.only_initial, messages)
     if best is None:
-        raise diagnose.not_reached(monitor.scaling.to_user(X), monitor.iterations, wording)
+        raise diagnose.not_reached(monitor.scaling.to_user(X), monitor.iterations, messages)
     return _as_iterated(eq, X, best, monitor) if options.refine is False else best
 
 
-def _as_iterated(eq: Equation, X: Array, refined: Outcome, monitor: Monitor) -> Outcome:
-    """For ``refine=False``: the last iterate, with the refined solution only as its yardstick."""
-    outcome = refined if refined.X is X else unrefined(eq, X, refined, monitor.scaling)
-    if outcome is None:
+def _as_iterated(eq: Equation, X: Array, refined: Candidate, monitor: Monitor) -> Candidate:
+    """For ``refine=False``: the last iterate, with the refined solution as the reference for its error."""
+    candidate = refined if refined.X is X else unrefined(eq, X, refined, monitor.scaling)
+    if candidate is None:
         raise diagnose.not_reached(monitor.scaling.to_user(X), monitor.iterations)
-    return outcome
+    return candidate
 
 
-def _blame_options(
-    eq: Equation, X: Array, options: Options, monitor: Monitor, wording: Wording, exhausted: bool = False
+def _raise_for_options(
+    eq: Equation, X: Array, options: Options, monitor: Monitor, messages: Messages, exhausted: bool = False
 ) -> NoReturn:
     """Raise for a search that the user's options stopped at ``X``, unless the problem itself is at fault."""
     retry = Monitor(eq, _DEFAULTS)
     retry.scaling, X = monitor.scaling, monitor.scaling.to_user(X)
-    _search(eq, _DEFAULTS, retry, wording)
+    _search(eq, _DEFAULTS, retry, messages)
     if exhausted:
         raise diagnose.out_of_iterations(X, monitor.iterations, options.method) from None
     raise diagnose.not_reached(X, monitor.iterations)

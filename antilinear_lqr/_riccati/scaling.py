@@ -1,4 +1,8 @@
-"""A change of units, by powers of two, that brings an equation near to balance."""
+"""Diagonal scaling of the equation by powers of two (Parlett and Reinsch 1969).
+
+With ``x = D x_s`` and ``u = E u_s``, the data become ``D^-1 A D``, ``D^-1 B E``, ``D H D``, ``E R E`` and
+``D S E``, and the solution ``D X D``.
+"""
 
 from __future__ import annotations
 
@@ -52,22 +56,22 @@ class Scaling(NamedTuple):
 
 
 def balance(eq: Equation, terminal: Array | None = None) -> Scaling:
-    """Units in which each input costs about 1, and each state is driven about as strongly as it is seen."""
-    reach = np.abs(eq.B)
-    seen = np.sqrt(np.abs(eq.H.diagonal()))
-    if terminal is not None and not seen.any():
-        seen = np.sqrt(np.abs(terminal.diagonal()))
-    price = (reach * seen[:, None]).max(axis=0) + np.sqrt(np.abs(eq.R.diagonal()))
-    inputs = 1 / power_of_two(price)
-    driven = (reach * inputs).max(axis=1)
-    most_driven, most_seen = float(driven.max()), float(seen.max())
-    if not most_driven + most_seen < np.inf:
+    """Give each input a weight near 1, and balance ``A`` bordered by ``B`` and ``H^1/2``."""
+    abs_B = np.abs(eq.B)
+    output_norms = np.sqrt(np.abs(eq.H.diagonal()))
+    if terminal is not None and not output_norms.any():
+        output_norms = np.sqrt(np.abs(terminal.diagonal()))
+    input_weight = (abs_B * output_norms[:, None]).max(axis=0) + np.sqrt(np.abs(eq.R.diagonal()))
+    inputs = 1 / power_of_two(input_weight)
+    input_norms = (abs_B * inputs).max(axis=1)
+    max_input, max_output = float(input_norms.max()), float(output_norms.max())
+    if not max_input + max_output < np.inf:
         return Scaling()
-    if most_driven and most_seen:
-        common = most_driven**0.5 / most_seen**0.5
+    if max_input and max_output:
+        common = max_input**0.5 / max_output**0.5
     else:
-        common = most_driven or 1 / (most_seen or 1.0)
-    states = balancing_scales(eq.A, driven / common, seen * common)
+        common = max_input or 1 / (max_output or 1.0)
+    states = balancing_scales(eq.A, input_norms / common, output_norms * common)
     d, e = states.tolist(), inputs.tolist()
     uniform = max(d) <= SPREAD * min(d)
     if uniform and max(e) <= SPREAD * min(e) and 1 / _RANGE < common < _RANGE:

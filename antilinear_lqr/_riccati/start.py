@@ -1,4 +1,8 @@
-"""The starting matrices."""
+"""The starting matrices of the iteration.
+
+Chiang and Fan start in ``S>=``: at a ``Y`` with ``Y - T' ~Y T >= H + F' R F`` for a stabilizing gain ``F``.
+That needs such a gain, so we first try ``Y = H``, which is enough if ``(A, H)`` is detectable.
+"""
 
 from __future__ import annotations
 
@@ -14,14 +18,14 @@ from .._numerics.multiword import Multiword
 from .._numerics.smith import smith_solve
 from .diagnose import require_stabilizable
 from .equation import Equation, evaluate
-from .estimate import LARGE
+from .error_estimate import LARGE
 from .iterate import SINGLE_GROWTH, Start, iterate
 from .options import Options
 
-# With few inputs, the loop is looked at over this many steps for a swell that single precision cannot take.
+# With few inputs, the loop is looked at over this many steps for too much transient growth.
 _LOOK_AHEAD = 16, 48
-# Weights that differ by more than this leave the faint states no digits in single precision.
-_FAINT = 1e-6
+# Weights that differ by more than this leave the lightly weighted states no digits in single precision.
+_WEIGHT_RANGE = 1e-6
 # The square-root iteration gives up after this many steps, or when its factor has no digits left to spare.
 _ROOT_STEPS, _ROOT_SIZE = 256, 1e15
 
@@ -44,19 +48,19 @@ def _cheap_starts(eq: Equation, options: Options) -> Iterator[Start]:
     elif options.method != "fpi":  # which would take too long to find out that it has failed
         # Iterates that a user will see or keep are always in double precision.
         unseen = options.method == "afpi" and not options.residuals and options.refine is not False
-        rough = unseen and len(eq.A) >= LARGE
-        if rough and _suits_single(eq):
-            yield Start(eq.H, single=True, rough=True)
-        yield Start(eq.H, rough=rough)
+        early_stop = unseen and len(eq.A) >= LARGE
+        if early_stop and _suits_single(eq):
+            yield Start(eq.H, single=True, early_stop=True)
+        yield Start(eq.H, early_stop=early_stop)
 
 
 def _suits_single(eq: Equation) -> bool:
-    """False if some weights are faint, or if no feedback can keep the loop from swelling.
+    """False if the weights span a wide range, or if no feedback can prevent a large transient growth.
 
     In k steps the inputs reach only k m directions, and outside those the state grows as it does left alone.
     """
     weights, (n, m) = np.abs(eq.H.diagonal()), eq.B.shape
-    if ((weights > 0) & (weights < _FAINT * weights.max())).any():
+    if ((weights > 0) & (weights < _WEIGHT_RANGE * weights.max())).any():
         return False
     steps = min(n // (4 * m), max(_LOOK_AHEAD))
     if steps < min(_LOOK_AHEAD):

@@ -1,4 +1,8 @@
-"""The transformed DARE with all its coefficients written out, as the paper gives them."""
+"""The transformed DARE ``X = Ric(Ric(X))`` of Chiang and Fan, with its coefficients written out.
+
+A^ = ~A (A - B R_H^-1 B' ~H A),    B^ = [~B, ~A B],    R^ = diag(~R, R_H),
+G^ = B^ R^^-1 B^',                 H^ = Ric(H),        R_H = R + B' ~H B
+"""
 
 from __future__ import annotations
 
@@ -6,33 +10,28 @@ import numpy as np
 import scipy.linalg
 
 from .._numerics.hermitian_solver import HermitianSolver
-from .._numerics.linalg import Array, adjoint, hermitian_part, mul, solve
+from .._numerics.linalg import Array
 from .._numerics.multiword import Multiword
-from .equation import Equation, cost_to_go
-from .precise import precise_point, slices_for
+from .equation import Equation
+from .extended_precision import evaluate_multiword, slices_for
 from .scaling import balance
 
 
 def transformed_dare(eq: Equation) -> tuple[Array, Array, Array, Array, Array]:
-    """Its A, B, G, H and R, for no cross weight. Raises `Breakdown` if ``R`` or ``R_H`` is singular."""
-    H, _, T, R_H, _ = cost_to_go(eq, eq.H)
-    B = np.hstack([eq.B.conj(), mul(eq.A.conj(), eq.B)])
-    R = scipy.linalg.block_diag(eq.R.conj(), R_H)
-    return mul(eq.A.conj(), T), B, hermitian_part(mul(B, solve(R, adjoint(B)))), H, R
+    """Its A, B, G, H and R, for no cross weight. Raises `Breakdown` if ``R`` or ``R_H`` is singular.
 
-
-def precise_dare(eq: Equation) -> tuple[Array, Array, Array, Array, Array]:
-    """The same to the last digits, which a heavy ``H`` takes from a double."""
+    A heavy ``H`` cancels in them, so they are computed in multiword arithmetic.
+    """
     scaling = balance(eq)
     d, scaled = scaling.states, scaling.equation(eq)
     A, B, H, R = (Multiword.of(M, slices_for(scaled, scaled.H)) for M in scaled[:4])
-    _, T, change, solver = precise_point(scaled, H)
+    _, T, change, solver = evaluate_multiword(scaled, H)
     AB = A.conj() @ B
-    reach = (B @ HermitianSolver(R, R.roundoff).solve(B.adjoint())).conj() + AB @ solver.solve(AB.adjoint())
-    loop, G = (A.conj() @ T).high, reach.hermitian_part().high
-    wide_B, R_H = AB.high, (R + B.adjoint() @ H.conj() @ B).hermitian_part().high
+    G_hat = (B @ HermitianSolver(R, R.roundoff).solve(B.adjoint())).conj() + AB @ solver.solve(AB.adjoint())
+    loop, G = (A.conj() @ T).high, G_hat.hermitian_part().high
+    B_hat, R_H = AB.high, (R + B.adjoint() @ H.conj() @ B).hermitian_part().high
     if d is not None and (e := scaling.inputs) is not None:
         loop, G = loop * (d[:, None] / d), G * d[:, None] * d
-        wide_B, R_H = wide_B * (d[:, None] / e), R_H / e[:, None] / e
+        B_hat, R_H = B_hat * (d[:, None] / e), R_H / e[:, None] / e
     H_hat = scaling.to_user((H + change).high)
-    return loop, np.hstack([eq.B.conj(), wide_B]), G, H_hat, scipy.linalg.block_diag(eq.R.conj(), R_H)
+    return loop, np.hstack([eq.B.conj(), B_hat]), G, H_hat, scipy.linalg.block_diag(eq.R.conj(), R_H)

@@ -29,13 +29,17 @@ def test_agrees_with_dlqr(rng, n, m, make):
 
 def test_leading_axes_broadcast_across_chunks_without_falling_back(rng, monkeypatch):
     if al.compiled:
-        monkeypatch.setattr(_batch, "solve", lambda eq, naming: pytest.fail("an easy member fell back"))
+        monkeypatch.setattr(
+            _batch, "solve", lambda eq, naming: pytest.fail("a well-conditioned member fell back")
+        )
     A, B, Q, _ = stacked([problem(rng, 4, 2) for _ in range(3)])
-    prices = np.logspace(-2, 2, 400)
-    batch = pickle.loads(pickle.dumps(al.lqr_batch(A[:, None], B[0], Q[:, None], prices[:, None, None])))
+    input_weights = np.logspace(-2, 2, 400)
+    batch = pickle.loads(
+        pickle.dumps(al.lqr_batch(A[:, None], B[0], Q[:, None], input_weights[:, None, None]))
+    )
     assert (batch.F.shape, batch.X.shape, batch.ok.shape) == ((3, 400, 2, 4), (3, 400, 4, 4), (3, 400))
     for i, j in [(0, 0), (1, 111), (1, 112), (2, 399)]:
-        assert error(batch.F[i, j], al.lqr(A[i], B[0], Q[i], prices[j]).F) < 1e-11
+        assert error(batch.F[i, j], al.lqr(A[i], B[0], Q[i], input_weights[j]).F) < 1e-11
 
 
 def test_one_member_and_none():
@@ -86,10 +90,10 @@ def test_working_memory_does_not_grow_with_the_batch(rng):
     A, B, Q, _ = problem(rng, 4, 2)
 
     def working_memory(count):
-        prices = np.linspace(1, 2, count)[:, None, None]
+        input_weights = np.linspace(1, 2, count)[:, None, None]
         tracemalloc.start()
         try:
-            batch = al.lqr_batch(A, B, Q, prices, workers=1)
+            batch = al.lqr_batch(A, B, Q, input_weights, workers=1)
             kept, peak = tracemalloc.get_traced_memory()
         finally:
             tracemalloc.stop()
@@ -102,9 +106,11 @@ def test_working_memory_does_not_grow_with_the_batch(rng):
 
 
 def test_a_sweep_spreads_over_processes(rng):
-    plant, prices = al.random_system(4, 2, rng=rng), np.array([0.1, 1, 10])
-    designs = joblib.Parallel(n_jobs=2)(joblib.delayed(al.lqr)(plant, 1, price) for price in prices)
-    batch = al.lqr_batch(plant.A, plant.B, 1, prices[:, None, None])
+    plant, input_weights = al.random_system(4, 2, rng=rng), np.array([0.1, 1, 10])
+    designs = joblib.Parallel(n_jobs=2)(
+        joblib.delayed(al.lqr)(plant, 1, input_weight) for input_weight in input_weights
+    )
+    batch = al.lqr_batch(plant.A, plant.B, 1, input_weights[:, None, None])
     assert error(np.array([design.F for design in designs]), batch.F) < 1e-12
     assert designs[0].verify().ok
 

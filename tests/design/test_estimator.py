@@ -34,8 +34,8 @@ def test_a_noisy_run_has_the_predicted_error_and_cost(rng):
     )
     assert error(miss @ miss.conj().T / steps, P) < 0.03
     assert np.abs(miss @ miss.T / steps).max() < 0.03 * np.abs(P).max()
-    curvature = R + plant.B.T @ X.conj() @ plant.B.conj()
-    expected = np.trace(X @ QN + K.conj().T @ curvature @ K @ P).real
+    R_X = R + plant.B.T @ X.conj() @ plant.B.conj()
+    expected = np.trace(X @ QN + K.conj().T @ R_X @ K @ P).real
     assert run.cost(Q, R) / steps == pytest.approx(expected, rel=0.03)
 
 

@@ -50,7 +50,7 @@ def test_a_run_and_its_cost_match_high_precision(rng):
     design, x0 = al.lqr(in_units(model, d), Q / d / d.T, R), d * gaussian(rng, 3, 1)
     run = al.simulate(design.plant, x0, 20, gain=design)
     with mpmath.workdps(100):
-        A, B, K, x, weight, price, X = map(
+        A, B, K, x, weight, input_weight, X = map(
             exact, (design.plant.A, design.plant.B, design.K, x0, design.Q, R, design.X)
         )
         assert design.cost(x0) == pytest.approx(float((x.H * X * x)[0].real), rel=1e-8)
@@ -58,7 +58,7 @@ def test_a_run_and_its_cost_match_high_precision(rng):
         for _ in range(20):
             u = -K * x
             cost, x = (
-                cost + (x.H * weight * x + u.H * price * u)[0].real,
+                cost + (x.H * weight * x + u.H * input_weight * u)[0].real,
                 A * x.conjugate() + B * u.conjugate(),
             )
     assert error(run.states[:, -1:] / d, rounded(x) / d) < 1e-9

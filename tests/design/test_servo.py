@@ -2,12 +2,12 @@ import control
 import numpy as np
 import pytest
 import scipy.linalg
-from support import definite, error, gaussian, lin, measured_plant, real, same_set, stack, wide_plant
+from support import definite, error, gaussian, lin, measured_plant, real, same_set, stack, widely_linear_plant
 
 import antilinear_lqr as al
 
 
-@pytest.fixture(params=[measured_plant, wide_plant])
+@pytest.fixture(params=[measured_plant, widely_linear_plant])
 def plant(request, rng):
     return request.param(rng, size=0.8)
 
@@ -49,9 +49,9 @@ def test_the_saved_arrays_are_the_limited_controller(plant, rng):
     run = al.simulate(plant, gaussian(rng, 4), 9, gain=al.Controller(servo, limit=0.2), reference=r)
     saved, memory = servo.to_dict(), np.zeros(12)
     for y, u in zip(stack(run.outputs).T, stack(run.inputs).T, strict=True):
-        asked = saved["Cc"] @ memory + saved["Dc"] @ np.r_[y, stack(r)]
-        assert asked / np.tile(np.maximum(1, np.hypot(*asked.reshape(2, 2)) / 0.2), 2) == pytest.approx(u)
-        memory = saved["Ac"] @ memory + saved["Bc"] @ np.r_[y, stack(r)] + saved["Wc"] @ (u - asked)
+        command = saved["Cc"] @ memory + saved["Dc"] @ np.r_[y, stack(r)]
+        assert command / np.tile(np.maximum(1, np.hypot(*command.reshape(2, 2)) / 0.2), 2) == pytest.approx(u)
+        memory = saved["Ac"] @ memory + saved["Bc"] @ np.r_[y, stack(r)] + saved["Wc"] @ (u - command)
 
 
 @pytest.mark.parametrize(

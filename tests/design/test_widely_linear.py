@@ -21,7 +21,7 @@ from support import (
     real,
     same_set,
     stack,
-    wide_plant,
+    widely_linear_plant,
 )
 
 import antilinear_lqr as al
@@ -32,7 +32,9 @@ def reference(plant, *weights):
 
 
 def test_analysis_and_conversion(rng):
-    plant = pickle.loads(pickle.dumps(wide_plant(rng, size=0.9, dt=0.1, name="rig", inputs=["a", "b"])))
+    plant = pickle.loads(
+        pickle.dumps(widely_linear_plant(rng, size=0.9, dt=0.1, name="rig", inputs=["a", "b"]))
+    )
     A, B, C, D = (real(getattr(plant, key)) for key in "ABCD")
     assert same_set(plant.poles(), np.linalg.eigvals(A), 1e-12)
     assert plant.is_stable() and plant.is_controllable() and plant.is_observable()
@@ -63,7 +65,12 @@ def test_an_input_that_drives_only_the_real_part():
 
 @for_random_seeds(10)
 def test_regulator(rng):
-    plant, Q, R, N = wide_plant(rng), noncircular(rng, 4), noncircular(rng, 2), bimatrix(rng, 4, 2, 0.02)
+    plant, Q, R, N = (
+        widely_linear_plant(rng),
+        noncircular(rng, 4),
+        noncircular(rng, 2),
+        bimatrix(rng, 4, 2, 0.02),
+    )
     design, expected, x0 = (
         pickle.loads(pickle.dumps(al.lqr(plant, Q, R, N))),
         reference(plant, Q, R, N),
@@ -86,7 +93,7 @@ def test_regulator(rng):
 
 def test_horizon_equilibrium_and_plots(rng):
     plant, Q, R, x0, y = (
-        wide_plant(rng),
+        widely_linear_plant(rng),
         noncircular(rng, 4),
         noncircular(rng, 2),
         gaussian(rng, 4),
@@ -104,19 +111,19 @@ def test_horizon_equilibrium_and_plots(rng):
 
 
 def test_batches(rng):
-    plants, Q, prices = (
-        [wide_plant(rng) for _ in range(3)],
+    plants, Q, input_weights = (
+        [widely_linear_plant(rng) for _ in range(3)],
         noncircular(rng, 4),
         np.array([0.5, 2])[:, None, None, None],
     )
     for batch, R in (
-        (al.lqr_batch(plants, Q, prices), al.Bimatrix(2 * np.eye(2))),
+        (al.lqr_batch(plants, Q, input_weights), al.Bimatrix(2 * np.eye(2))),
         (
-            al.lqr_batch(plants, [Q] * 3, al.Bimatrix(prices, prices / 2)),
+            al.lqr_batch(plants, [Q] * 3, al.Bimatrix(input_weights, input_weights / 2)),
             al.Bimatrix(2 * np.eye(2), np.eye(2)),
         ),
         (
-            al.lqr_batch([p.A for p in plants], [p.B for p in plants], Q, prices * Q.linear[:2, :2]),
+            al.lqr_batch([p.A for p in plants], [p.B for p in plants], Q, input_weights * Q.linear[:2, :2]),
             al.Bimatrix(2 * Q.linear[:2, :2]),
         ),
     ):
@@ -128,7 +135,7 @@ def test_batches(rng):
 def test_kalman_filter_with_a_noise_input_and_a_cross_covariance(rng, widely):
     if widely:
         plant, G, QN, RN, NN = (
-            wide_plant(rng),
+            widely_linear_plant(rng),
             bimatrix(rng, 4, 3),
             noncircular(rng, 3),
             noncircular(rng, 2),
@@ -206,9 +213,9 @@ def test_an_ordinary_complex_plant_gets_exactly_linear_results(rng):
 
 def test_an_antilinear_plant_converts_and_says_so(rng):
     plant, W = measured_plant(rng, name="rig"), noncircular(rng, 4)
-    wide = plant.to_widely_linear()
-    assert np.array_equal(real(wide.D), anti(plant.D))
-    assert error(real(al.lqr(wide, 1, 1).K), al.lqr(plant, 1, 1).K_real) < 1e-11
+    converted = plant.to_widely_linear()
+    assert np.array_equal(real(converted.D), anti(plant.D))
+    assert error(real(al.lqr(converted, 1, 1).K), al.lqr(plant, 1, 1).K_real) < 1e-11
     for call in (
         al.lqr,
         al.lqe,
@@ -219,12 +226,12 @@ def test_an_antilinear_plant_converts_and_says_so(rng):
         with pytest.raises(TypeError, match="to_widely_linear"):
             call(plant, W, 1)
     with pytest.raises(ValueError, match=r"Q must be Hermitian.*Q.H"):
-        al.lqr(wide, bimatrix(rng, 4, 4), 1)
+        al.lqr(converted, bimatrix(rng, 4, 4), 1)
     with pytest.raises(TypeError, match="two things"):
-        al.lqr(wide.A, plant.B, 1, 1)
+        al.lqr(converted.A, plant.B, 1, 1)
 
 
-@pytest.mark.parametrize("make", [measured_plant, wide_plant])
+@pytest.mark.parametrize("make", [measured_plant, widely_linear_plant])
 def test_everything_can_be_saved_as_plain_arrays(rng, make):
     plant = make(rng)
     design, servo = al.lqg(plant, 1, 1, 1, 1), al.lqi(plant, 1, 1, 1)

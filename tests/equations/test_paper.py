@@ -20,11 +20,11 @@ def constructed(request):
     rng = np.random.default_rng(request.param)
     T, B, X, R_X = problem(rng, 5, 2, size=0.9)
     X = X - 0.5 * np.eye(5)
-    curvature = hermitian(B.conj().T @ X.conj() @ B)
-    X = X * 1.5 / np.linalg.eigvalsh(curvature)[-1] if np.linalg.eigvalsh(curvature)[-1] > 0 else -X
-    curvature = hermitian(B.conj().T @ X.conj() @ B)
-    R_X = np.eye(2) * 0.7 * np.linalg.eigvalsh(curvature)[-1] + 0.05 * R_X
-    R = R_X - curvature
+    BXB = hermitian(B.conj().T @ X.conj() @ B)
+    X = X * 1.5 / np.linalg.eigvalsh(BXB)[-1] if np.linalg.eigvalsh(BXB)[-1] > 0 else -X
+    BXB = hermitian(B.conj().T @ X.conj() @ B)
+    R_X = np.eye(2) * 0.7 * np.linalg.eigvalsh(BXB)[-1] + 0.05 * R_X
+    R = R_X - BXB
     F = np.linalg.solve(R, B.conj().T @ X.conj() @ T)
     A, H = T + B @ F, hermitian(X - T.conj().T @ X.conj() @ T - F.conj().T @ R @ F)
     for M in (H, R):

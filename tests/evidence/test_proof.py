@@ -21,7 +21,7 @@ from support import (
     powers_of_two,
     problem,
     stack,
-    wide_plant,
+    widely_linear_plant,
 )
 
 import antilinear_lqr as al
@@ -93,7 +93,7 @@ KINDS = [
     lambda rng: al.lqr(*problem(rng, 2, 1)[:2], [1, 0], 0),
     lambda rng: al.lqr(np.eye(2) + 1e-5 * gaussian(rng, 2, 2), 1e-5 * gaussian(rng, 2, 2), 1, 1),
     lambda rng: al.lqr(
-        wide_plant(rng, 2, 1), noncircular(rng, 2), noncircular(rng, 1), bimatrix(rng, 2, 1, 0.02)
+        widely_linear_plant(rng, 2, 1), noncircular(rng, 2), noncircular(rng, 1), bimatrix(rng, 2, 1, 0.02)
     ),
     lambda rng: al.lqr(al.WidelyLinearSystem(*problem(rng, 2, 1)[:2]), 1, 1),
     indefinite,
@@ -159,7 +159,7 @@ def test_a_cost_of_exactly_zero():
     assert (proof.ok, proof.cost(1)) == (True, (0, 0))
 
 
-def test_each_check_fails_on_a_spoiled_witness(rng):
+def test_each_check_fails_on_a_spoiled_certificate(rng):
     design = al.lqr(*cross_problem(rng, 3, 2))
     A, B, X, eye = design.plant.A, design.plant.B, design.X, np.eye(5)
     P = al.solve_conjugate_stein(design.closed_loop.A.conj(), 1)

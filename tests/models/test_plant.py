@@ -58,7 +58,7 @@ def test_random_system_is_seeded_and_leaves_the_global_state_alone():
     assert np.array_equal(plant.B, al.random_system(7, 2, 3, radius=1.3, rng=5).B)
 
 
-def hidden_part(rng, n, m, block):
+def uncontrollable_part(rng, n, m, block):
     A, B, _, _ = problem(rng, n, m)
     k = len(block)
     A[-k:], B[-k:] = 0, 0
@@ -77,8 +77,8 @@ def hidden_part(rng, n, m, block):
         ([[1, 1], [0, 1]], False),
     ],
 )
-def test_hidden_modes_are_found_in_any_basis(rng, n, m, block, stable):
-    A, B = hidden_part(rng, n, m, block)
+def test_uncontrollable_modes_are_found_in_any_basis(rng, n, m, block, stable):
+    A, B = uncontrollable_part(rng, n, m, block)
     plant, dual = al.AntilinearSystem(A, B), al.AntilinearSystem(A.T, B, B.T)
     assert not plant.is_controllable()
     assert not dual.is_observable()

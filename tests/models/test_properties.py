@@ -72,7 +72,7 @@ def test_verdicts_are_right_in_any_units(rng):
 
 
 @for_random_seeds(30)
-def test_a_hidden_mode_is_named_and_its_direction_is_hidden(rng):
+def test_an_uncontrollable_mode_is_named_with_its_direction(rng):
     model, d = varied_plant(rng, 4, 1), powers_of_two(rng, 4, 10)
     A, B = model.A.copy(), model.B.copy()
     A[2:], B[2:] = 0, 0
@@ -81,14 +81,14 @@ def test_a_hidden_mode_is_named_and_its_direction_is_hidden(rng):
         1, np.linalg.qr(gaussian(rng, 2, 2) if np.iscomplexobj(A) else rng.random((2, 2)))[0]
     )
     U = scipy.linalg.block_diag(U, 1)[:, rng.permutation(4)]
-    hidden = {label for label, share in zip("abcd", U[:, 3], strict=True) if share}
+    uncontrollable = {label for label, share in zip("abcd", U[:, 3], strict=True) if share}
     A, B = d * (U @ A @ U.T) / d.T, d * (U @ B)
-    with pytest.raises(al.NotStabilizableError, match=f"made up of .*{min(hidden)}") as caught:
+    with pytest.raises(al.NotStabilizableError, match=f"made up of .*{min(uncontrollable)}") as caught:
         al.lqr(S(A, B, states=list("abcd")), 1 / d.ravel() ** 2, 1)
     with pytest.raises(al.NotDetectableError) as dual:
         al.lqe(S(A.T, B, B.T, states=list("abcd")), 1 / d.ravel() ** 2, 1)
     for found in (caught.value, dual.value):
-        assert set(found.states) == hidden
+        assert set(found.states) == uncontrollable
         assert abs(found.mode) == pytest.approx(1.25)
     along = U[:, 3] / d.ravel()
     assert abs(np.vdot(caught.value.direction, along)) == pytest.approx(np.linalg.norm(along))

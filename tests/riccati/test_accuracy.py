@@ -53,7 +53,7 @@ def repeated_cheap_input(rng):
     return A, B[:, [0, 0]], Q, 1e-11 * R
 
 
-def slow_faint_mode(rng):
+def slow_lightly_weighted_mode(rng):
     return np.diag([3j, 0.9999, 0.7]), gaussian(rng, 3, 1), np.diag([1e-30, 1e-8, 1]), np.eye(1)
 
 
@@ -74,7 +74,7 @@ KINDS = {
         np.eye(1),
     ),
     "repeated cheap input": repeated_cheap_input,
-    "slow faint mode": slow_faint_mode,
+    "slow, lightly weighted mode": slow_lightly_weighted_mode,
 }
 
 
@@ -162,9 +162,9 @@ def test_a_hard_block_inside_a_plant_large_enough_for_single_precision(rng, kind
     given, X, F = case(kind)
     A, B, Q, R = problem(rng, 64, 16, size=0.9)
     scale = np.abs(given[2]).max()
-    easy = A, B, scale * Q, scale * R
+    fast_path = A, B, scale * Q, scale * R
     _, rest, _ = dlqr(A, B, Q, R)
-    design = al.lqr(*map(block_diag, given, easy))
+    design = al.lqr(*map(block_diag, given, fast_path))
     assert error(design.X, block_diag(X, scale * (rest[:64, :64] + 1j * rest[64:, :64]))) < 1e-11
     assert error(design.F[: len(F), : len(X)], F) < 1e-8
 

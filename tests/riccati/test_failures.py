@@ -12,7 +12,7 @@ import antilinear_lqr as al
 @pytest.mark.parametrize("weight", [0, 1])
 @pytest.mark.parametrize("rotate", [False, True])
 @pytest.mark.parametrize("method", ["afpi", "fpi", "schur"])
-def test_an_unreachable_mode_is_named(rng, mode, weight, rotate, method):
+def test_an_uncontrollable_mode_is_named(rng, mode, weight, rotate, method):
     given = np.diag([mode * 1j, 0.5, 2]), np.array([[0], [1], [1j]]), np.diag([weight, 1, 1])
     with pytest.raises(al.NotStabilizableError, match=rf"\|z\| = {mode:g}\)") as caught:
         al.lqr(*(rotated(rng, *given) if rotate else given), 1, method=method)
@@ -86,8 +86,10 @@ def test_maxiter_may_be_just_enough(rng):
 def test_a_loose_tol_without_refinement_warns(rng):
     equation = problem(rng)
     with pytest.warns(al.AccuracyWarning, match="refine"):
-        rough = al.solve_cdare(*equation, method="fpi", tol=1e-4, refine=False)
-    assert rough.error_estimate == pytest.approx(error(rough.X, al.solve_cdare(*equation).X), rel=0.01)
+        early_stop = al.solve_cdare(*equation, method="fpi", tol=1e-4, refine=False)
+    assert early_stop.error_estimate == pytest.approx(
+        error(early_stop.X, al.solve_cdare(*equation).X), rel=0.01
+    )
 
 
 def test_a_hopeless_plant_is_refused_without_blaming_the_weights(rng):

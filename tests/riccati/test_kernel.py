@@ -20,14 +20,14 @@ from support import (
 )
 
 import antilinear_lqr as al
-from antilinear_lqr._riccati import easy
+from antilinear_lqr._riccati import fast_path
 from antilinear_lqr._riccati.equation import Equation
 
 pytestmark = pytest.mark.skipif(not al.compiled, reason="the kernel is not built")
 
 
 def general(*given):
-    with mock.patch.object(easy, "compiled", False):
+    with mock.patch.object(fast_path, "compiled", False):
         return al.lqr(*given)
 
 
@@ -43,7 +43,7 @@ def outcome(solve, given):
 
 
 def varied_problem(rng):
-    """Easy, hard or unsolvable, in any units."""
+    """Well conditioned, ill conditioned or unsolvable, in any units."""
     n, m = rng.integers(1, 8), rng.integers(1, 5)
     plant = varied_plant(rng, n, m, size=rng.choice([0.5, 1.2, 3]))
     A, B, W = plant.A, plant.B * (rng.random((n, 1)) < 0.9), definite(rng, n + m)
@@ -81,9 +81,9 @@ def test_the_two_solvers_agree_in_results_errors_and_warnings(rng):
 
 @pytest.mark.parametrize(("n", "m"), [(1, 1), (2, 1), (3, 5), (7, 2), (16, 4), (32, 8), (32, 32), (1, 32)])
 @pytest.mark.parametrize("part", [np.array, np.real])
-def test_an_easy_problem_takes_the_same_steps_in_the_kernel(rng, n, m, part):
+def test_a_well_conditioned_problem_takes_the_same_steps_in_the_kernel(rng, n, m, part):
     given = [part(M) for M in cross_problem(rng, n, m)]
-    assert easy.solve_one(Equation.of(given[0].conj(), given[1].conj(), *given[2:])) is not None
+    assert fast_path.solve_one(Equation.of(given[0].conj(), given[1].conj(), *given[2:])) is not None
     ours, theirs = al.lqr(*given), general(*given)
     assert error(ours.X, theirs.X) < 1e-12
     assert error(ours.F, theirs.F) < 1e-11
@@ -95,7 +95,9 @@ def test_mixed_units_stay_in_the_kernel_and_lose_no_small_state(rng):
     A, B, Q, R = problem(rng, 4)
     X, F = exact_design(A, B, Q, R)
     d, e = 2.0 ** np.array([[-30], [0], [12], [30]]), 2.0 ** np.array([[20], [-20]])
-    found = easy.solve_one(Equation.of((d * A / d.T).conj(), (d * B / e.T).conj(), Q / d / d.T, R / e / e.T))
+    found = fast_path.solve_one(
+        Equation.of((d * A / d.T).conj(), (d * B / e.T).conj(), Q / d / d.T, R / e / e.T)
+    )
     assert error(found[0] * d * d.T, X) < 1e-13
     assert error(found[1].conj() * d.T / e, F) < 1e-12
 
@@ -107,15 +109,15 @@ def test_a_faulty_member_is_never_trusted(rng, name, scale):
     given[name][1, 0, 1], given[name][2, 1, 0] = np.nan, np.inf
     given[name][3, 0, 1] += 1e-6
     given[name][3] *= scale
-    trusted = easy.solve_stack(Equation(*given.values()))[3]
+    trusted = fast_path.solve_stack(Equation(*given.values()))[3]
     assert trusted.tolist()[:3] == [True, False, False]
     assert not (name in "QR" and trusted[3])
 
 
 def test_threads_change_nothing(rng):
     A, B, Q, R = problem(rng, 8)
-    prices = np.logspace(-2, 2, 1000)[:, None, None] * R
-    alone = al.lqr_batch(A, B, Q, prices, workers=1)
-    assert np.array_equal(al.lqr_batch(A, B, Q, prices, workers=3).X, alone.X)
+    input_weights = np.logspace(-2, 2, 1000)[:, None, None] * R
+    alone = al.lqr_batch(A, B, Q, input_weights, workers=1)
+    assert np.array_equal(al.lqr_batch(A, B, Q, input_weights, workers=3).X, alone.X)
     with ThreadPoolExecutor(3) as pool:
-        assert np.array_equal(list(pool.map(lambda R: al.lqr(A, B, Q, R).X, prices)), alone.X)
+        assert np.array_equal(list(pool.map(lambda R: al.lqr(A, B, Q, R).X, input_weights)), alone.X)

@@ -7,20 +7,22 @@ import pytest
 from support import cross_problem, dlqr, error, lin, problem, rotated
 
 import antilinear_lqr as al
-from antilinear_lqr._riccati import iterate, refine
+from antilinear_lqr._riccati import iterate, newton
 
 
 @pytest.fixture
 def steps(monkeypatch):
     """Holds a call for each iteration of AFPI."""
-    spy = mock.Mock(wraps=iterate.advance)
-    monkeypatch.setattr(iterate, "advance", spy)
+    spy = mock.Mock(wraps=iterate.doubling_step)
+    monkeypatch.setattr(iterate, "doubling_step", spy)
     return spy
 
 
 @pytest.fixture
 def no_newton(monkeypatch):
-    monkeypatch.setattr(refine, "_newton", lambda *arguments: pytest.fail("the shortcut was not enough"))
+    monkeypatch.setattr(
+        newton, "_newton_hewer", lambda *arguments: pytest.fail("the shortcut was not enough")
+    )
 
 
 @pytest.mark.usefixtures("no_newton")
@@ -45,7 +47,7 @@ def test_an_ill_conditioned_plant_skips_single_precision_and_gets_its_digits_bac
     assert error(design.X, proof.lower) < min(1e-13, 100 * design.error_estimate)
 
 
-def with_hidden_mode(rng, pole, weight=1):
+def with_uncontrollable_mode(rng, pole, weight=1):
     A, B, _, R = problem(rng, 64, 16)
     A[0], A[:, 0], B[0] = 0, 0, 0
     A[0, 0] = pole
@@ -53,13 +55,13 @@ def with_hidden_mode(rng, pole, weight=1):
 
 
 @pytest.mark.parametrize(("pole", "weight"), [(1, 1), (1.001, 1), (1.5, 1), (30, 1), (1.5, 0)])
-def test_a_hidden_mode_is_refused_after_few_iterations(rng, steps, pole, weight):
+def test_an_uncontrollable_mode_is_refused_after_few_iterations(rng, steps, pole, weight):
     with pytest.raises(al.NotStabilizableError) as caught:
-        al.lqr(*with_hidden_mode(rng, pole, weight))
+        al.lqr(*with_uncontrollable_mode(rng, pole, weight))
     assert abs(caught.value.mode) == pytest.approx(pole)
     assert steps.call_count <= (10 if weight else 20)
 
 
-def test_a_hidden_mode_that_is_stable_but_slow_is_solved(rng):
-    X = al.lqr(*with_hidden_mode(rng, 0.99999)).X
+def test_an_uncontrollable_mode_that_is_stable_but_slow_is_solved(rng):
+    X = al.lqr(*with_uncontrollable_mode(rng, 0.99999)).X
     assert np.linalg.eigvalsh(X)[-1] == pytest.approx(1 / (1 - 0.99999**2), rel=1e-9)

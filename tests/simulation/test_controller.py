@@ -6,7 +6,7 @@ import pickle
 import control
 import numpy as np
 import pytest
-from support import anti, definite, error, gaussian, measured_plant, same_set, stack, wide_plant
+from support import anti, definite, error, gaussian, measured_plant, same_set, stack, widely_linear_plant
 
 import antilinear_lqr as al
 
@@ -33,7 +33,7 @@ def kind(request):
     return request.param
 
 
-@pytest.fixture(params=[measured_plant, wide_plant])
+@pytest.fixture(params=[measured_plant, widely_linear_plant])
 def design(request, kind, rng):
     return DESIGNS[kind](rng, request.param(rng, dt=0.1))
 
@@ -79,9 +79,9 @@ def test_the_export_can_be_told_the_applied_input(design, rng):
     response = control.forced_response(
         exported(design, reference=False, applied_input=True), run.time, signals
     )
-    asked = al.from_real_signal(response.outputs)
-    assert np.abs(asked).max() > 0.06
-    assert error(asked / np.maximum(1, np.abs(asked) / 0.05), run.inputs) < 1e-10
+    command = al.from_real_signal(response.outputs)
+    assert np.abs(command).max() > 0.06
+    assert error(command / np.maximum(1, np.abs(command) / 0.05), run.inputs) < 1e-10
 
 
 def test_the_laws_are_those_of_the_manual(rng):

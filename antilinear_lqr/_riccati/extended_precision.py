@@ -1,4 +1,4 @@
-"""The Riccati operator in extended precision."""
+"""The Riccati operator and its residual in multiword arithmetic (Ozaki, Ogita, Oishi and Rump 2012)."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ NOT_CONVEX = "R_X is not positive definite"
 _SINGULAR = EPS / 16
 
 
-class PrecisePoint(NamedTuple):
+class MultiwordEvaluation(NamedTuple):
     F: Multiword
     T: Multiword
     residual: Multiword
@@ -34,20 +34,22 @@ class PrecisePoint(NamedTuple):
     """Of ``R_X``."""
 
 
-def precise_point(eq: Equation, X: Multiword, least: float = 0.0, convex: bool = False) -> PrecisePoint:
-    """Raises `Breakdown` if ``R_X`` has an eigenvalue below ``least``, or below what ``X`` can tell."""
+def evaluate_multiword(
+    eq: Equation, X: Multiword, min_eigenvalue: float = 0.0, convex: bool = False
+) -> MultiwordEvaluation:
+    """Raises `Breakdown` if ``R_X`` is singular to within ``min_eigenvalue`` or the roundoff of ``X``."""
     A, B, H, R = (Multiword.of(M, X.slices) for M in eq[:4])
     conj_X = X.conj()
     BX = B.adjoint() @ conj_X
     R, P = R + BX @ B, BX @ A
     if eq.S is not None:
         P = P + Multiword.of(adjoint(eq.S), X.slices)
-    reach = np.abs(eq.B)
+    abs_B = np.abs(eq.B)
     if (
-        np.abs(R.high.diagonal()) < _NOISE * X.roundoff * (reach * mul(np.abs(X.high), reach)).sum(axis=0)
+        np.abs(R.high.diagonal()) < _NOISE * X.roundoff * (abs_B * mul(np.abs(X.high), abs_B)).sum(axis=0)
     ).any() and convex:
         raise Breakdown("singular matrix")
-    solver = HermitianSolver(R, max(least, _NOISE * X.roundoff))
+    solver = HermitianSolver(R, max(min_eigenvalue, _NOISE * X.roundoff))
     F = solver.solve(P)
     # Ric(X) = H + A' ~X A - P' F - F' (P - R F), which is stationary in F.
     residual = A.adjoint() @ (conj_X @ A)
@@ -55,13 +57,13 @@ def precise_point(eq: Equation, X: Multiword, least: float = 0.0, convex: bool =
     residual = residual + H - X
     residual = residual - P.adjoint() @ F
     residual = residual - Multiword.of(hmul(F.high, (P - R @ F).high), X.slices)
-    return PrecisePoint(F, A - B @ F, residual.hermitian_part(), solver)
+    return MultiwordEvaluation(F, A - B @ F, residual.hermitian_part(), solver)
 
 
-def convex_point(eq: Equation, X: Multiword, least: float = _SINGULAR) -> PrecisePoint:
-    """`precise_point`, where ``R_X`` must be positive definite."""
+def evaluate_convex(eq: Equation, X: Multiword, min_eigenvalue: float = _SINGULAR) -> MultiwordEvaluation:
+    """`evaluate_multiword`, where ``R_X`` must be positive definite."""
     try:
-        point = precise_point(eq, X, least, convex=True)
+        point = evaluate_multiword(eq, X, min_eigenvalue, convex=True)
     except Breakdown:
         raise Breakdown(NOT_CONVEX) from None
     if not point.solver.is_positive:
@@ -75,8 +77,8 @@ def slices_for(eq: Equation, X: Array) -> int:
     weights = weights[weights > 0]
     if not (X.any() and weights.size):
         return 2
-    reach = max(norm(eq.A), norm(eq.B), 1.0)
-    bits = math.log2(norm(X)) + 2 * math.log2(reach) - math.log2(weights.min())
+    amplification = max(norm(eq.A), norm(eq.B), 1.0)
+    bits = math.log2(norm(X)) + 2 * math.log2(amplification) - math.log2(weights.min())
     return min(MAX_SLICES, max(2, math.ceil(min(bits, 1e3) / SLICE_BITS)))
 
 
@@ -85,11 +87,14 @@ def exact_residual(eq: Equation, X: Array) -> float:
     with np.errstate(all="ignore"):
         scaling = balance(eq)
         try:
-            point = precise_point(scaling.equation(eq), Multiword.of(scaling.to_solver(X)))
+            point = evaluate_multiword(scaling.equation(eq), Multiword.of(scaling.to_solver(X)))
         except Breakdown:
             return math.inf
-        residual, free = scaling.to_user(point.residual.high), hermitian_product(eq.A, mul(X.conj(), eq.A))
-        terms = X, free, free + eq.H - X - residual, eq.H
+        residual, open_loop = (
+            scaling.to_user(point.residual.high),
+            hermitian_product(eq.A, mul(X.conj(), eq.A)),
+        )
+        terms = X, open_loop, open_loop + eq.H - X - residual, eq.H
         if not math.isfinite(norm(terms[2])):
             return math.inf
         return ratio(_two_norm(residual), sum(map(_two_norm, terms)))

@@ -1,8 +1,8 @@
-"""The Riccati recursion ``X[k] = Ric(X[k + 1])`` over a finite horizon.
+"""The Riccati difference equation ``X[k] = Ric(X[k + 1])`` of dynamic programming (Kalman 1960).
 
-A heavy terminal weight cancels within a few steps, and takes the digits of what remains with it. So the
-recursion runs in double precision only where a running estimate of its error allows. The steps before
-that are taken in two extended precisions at once, which are raised until they agree.
+A heavy terminal weight cancels within a few steps, and takes the digits of what remains with it. So we run
+it in double precision only where a running error bound allows. The steps before that are taken in two
+multiword precisions at once, which are raised until they agree.
 """
 
 from __future__ import annotations
@@ -15,8 +15,8 @@ import numpy as np
 from .._errors import Breakdown, NoSolutionError, RiccatiError
 from .._numerics.linalg import EPS, Array, adjoint, cholesky_solve, hmul, identity, mul, norm, ratio
 from .._numerics.multiword import SLICE_BITS, Multiword
-from .equation import Equation, cost_to_go
-from .precise import MAX_SLICES, PrecisePoint, convex_point, slices_for
+from .equation import Equation, riccati_operator
+from .extended_precision import MAX_SLICES, MultiwordEvaluation, evaluate_convex, slices_for
 from .scaling import balance
 
 # The error that is accepted. It leaves room below the promised 1e-10.
@@ -24,76 +24,79 @@ _GOAL = 1e-11
 # The finer of the two precisions has this many more slices.
 _FINER = 2
 # They must agree this well, and the coarse one may by luck be this many times better than its precision.
-_AGREED, _LUCK = 1e-6, 100
+_AGREED, _SAFETY = 1e-6, 100
 # Past this size the slices of X would overflow.
 _LARGEST = 1e280
 
 
-def recurse(eq: Equation, terminal: Array, horizon: int) -> tuple[Array, Array, float]:
+def solve_backward(eq: Equation, terminal: Array, horizon: int) -> tuple[Array, Array, float]:
     """The gains, the cost matrices, and an estimate of the largest relative error among them."""
     n, m = eq.B.shape
     F, X = np.empty((horizon, m, n), eq.A.dtype), np.empty((horizon + 1, n, n), eq.A.dtype)
     X[horizon] = terminal
     with np.errstate(all="ignore"):
-        done, error, precise = 0, 0.0, _precise_steps(eq, F, X)
+        done, error, multiword = 0, 0.0, _multiword_steps(eq, F, X)
         while done < horizon:
             left = horizon - done
-            taken, estimate = _plain_steps(eq, F[:left], X[: left + 1])
+            taken, estimate = _double_steps(eq, F[:left], X[: left + 1])
             if taken == left:
                 return F, X, max(error, estimate)
             goal = min(horizon, 2 * done + taken + 1)
-            done, error = next(step for step in precise if step[0] >= goal)
+            done, error = next(step for step in multiword if step[0] >= goal)
     return F, X, error
 
 
-def _plain_steps(eq: Equation, F: Array, X: Array) -> tuple[int, float]:
+def _double_steps(eq: Equation, F: Array, X: Array) -> tuple[int, float]:
     """Fill in from the end while that is accurate. Returns the number of steps, and their error.
 
-    ``drift`` bounds the error of X in the semidefinite order. Each step carries it through the loop, and
-    adds roundings, which go with the diagonal of X and so do not depend on units.
+    ``error_bound`` bounds the error of X in the semidefinite order. Each step carries it through the loop,
+    and adds roundings, which go with the diagonal of X and so do not depend on units.
     """
     A, B, H, R = (np.abs(M) for M in eq[:4])
     n, m = B.shape
     S, Bh = np.zeros_like(B) if eq.S is None else np.abs(eq.S), adjoint(eq.B)
-    drift, worst, diagonal = np.zeros_like(eq.A), EPS / 2, np.diag_indices(n)
-    own, price, eye = _sizes(H), _sizes(R), identity(m, eq.A)
+    error_bound, worst, diagonal = np.zeros_like(eq.A), EPS / 2, np.diag_indices(n)
+    state_weight, input_weight, eye = _diagonal_bound(H), _diagonal_bound(R), identity(m, eq.A)
     for taken, k in enumerate(reversed(range(len(F)))):
         try:
-            X[k], F[k], T, _, factor = cost_to_go(eq, X[k + 1], by_loop=True)
+            X[k], F[k], T, _, factor = riccati_operator(eq, X[k + 1], joseph_form=True)
         except Breakdown:
             factor = None
         if factor is None:
             return taken, worst
-        d, gain, inverse = _sizes(np.abs(X[k + 1])), np.abs(F[k]), cholesky_solve(factor, eye)
-        reach, free = (d[:, None] * B).sum(axis=0) + price, (d[:, None] * A).sum(axis=0)
-        moved = free + (reach[:, None] * gain).sum(axis=0)
-        spread = (np.abs(inverse) * reach).sum(axis=1)
-        rounded = EPS * (norm(spread) * norm(moved) + norm(mul(np.abs(inverse), S.T)))
-        drift[diagonal] += EPS * d * d
-        sensitivity, drift = mul(inverse, Bh), drift.conj()
-        through = abs(np.vdot(sensitivity, mul(sensitivity, drift)))
-        drift = hmul(T, mul(drift, T))
-        carried = math.sqrt(through) * math.sqrt(abs(drift.trace()))
+        d, gain, inverse = _diagonal_bound(np.abs(X[k + 1])), np.abs(F[k]), cholesky_solve(factor, eye)
+        input_scale, open_loop = (d[:, None] * B).sum(axis=0) + input_weight, (d[:, None] * A).sum(axis=0)
+        closed_loop = open_loop + (input_scale[:, None] * gain).sum(axis=0)
+        gain_scale = (np.abs(inverse) * input_scale).sum(axis=1)
+        rounded = EPS * (norm(gain_scale) * norm(closed_loop) + norm(mul(np.abs(inverse), S.T)))
+        error_bound[diagonal] += EPS * d * d
+        sensitivity, error_bound = mul(inverse, Bh), error_bound.conj()
+        coupling = abs(np.vdot(sensitivity, mul(sensitivity, error_bound)))
+        error_bound = hmul(T, mul(error_bound, T))
+        carried = math.sqrt(coupling) * math.sqrt(abs(error_bound.trace()))
         # The cost is stationary in the gain, and T is rounded as much as its terms are.
-        kept = (d[:, None] * np.abs(T)).sum(axis=0) + (price[:, None] * gain).sum(axis=0) + own
-        wasted = EPS * moved * moved * EPS * (spread * reach).sum()
-        drift[diagonal] += (
-            EPS * (kept * kept + moved * _sizes(np.abs(X[k])) + (S.T * gain).sum(axis=0)) + wasted
+        stage = (
+            (d[:, None] * np.abs(T)).sum(axis=0) + (input_weight[:, None] * gain).sum(axis=0) + state_weight
         )
-        error = max(ratio(norm(drift), norm(X[k])), ratio(rounded + carried, norm(F[k])))
-        if not (error <= _GOAL and EPS * (spread * reach).sum() < 1e-3 and norm(X[k]) < _LARGEST):
+        second_order = EPS * closed_loop * closed_loop * EPS * (gain_scale * input_scale).sum()
+        error_bound[diagonal] += (
+            EPS * (stage * stage + closed_loop * _diagonal_bound(np.abs(X[k])) + (S.T * gain).sum(axis=0))
+            + second_order
+        )
+        error = max(ratio(norm(error_bound), norm(X[k])), ratio(rounded + carried, norm(F[k])))
+        if not (error <= _GOAL and EPS * (gain_scale * input_scale).sum() < 1e-3 and norm(X[k]) < _LARGEST):
             return taken, worst
         worst = max(worst, error)
     return len(F), worst
 
 
-def _sizes(W: Array) -> Array:
+def _diagonal_bound(W: Array) -> Array:
     """The ``d`` with ``W[i, j] <= d[i] d[j]``: for a semidefinite matrix, the root of its diagonal."""
     d = np.sqrt(W.diagonal())
     return d if (2 * d[:, None] * d >= W).all() else np.sqrt(W.max(axis=1))
 
 
-def _precise_steps(eq: Equation, F: Array, X: Array) -> Iterator[tuple[int, float]]:
+def _multiword_steps(eq: Equation, F: Array, X: Array) -> Iterator[tuple[int, float]]:
     """Fill in from the end. After each step, yield how many are done and their largest error."""
     scaling = balance(eq, X[-1])
     scaled, terminal = scaling.equation(eq), scaling.to_solver(X[-1])
@@ -121,26 +124,26 @@ def _precise_steps(eq: Equation, F: Array, X: Array) -> Iterator[tuple[int, floa
                     "weights are too large. Shorten horizon, or scale the weights down."
                 )
             gaps = scaling.gain_to_user((coarse.F - fine.F).high), scaling.to_user((pair[0] - pair[1]).high)
-            gap = max(map(ratio, map(norm, gaps), _yardsticks(eq, F[k], X[k], X[-1])))
+            gap = max(map(ratio, map(norm, gaps), _reference_norms(eq, F[k], X[k], X[-1])))
             gap = math.inf if points[0] is None else gap
             # If the coarse one has a few digits, the fine one has as many more as its precision does.
             if gap > _AGREED and not last:
                 break
-            worst = max(worst, gap if gap > _AGREED else gap * 2.0 ** (-SLICE_BITS * _FINER) * _LUCK)
+            worst = max(worst, gap if gap > _AGREED else gap * 2.0 ** (-SLICE_BITS * _FINER) * _SAFETY)
             yield done, worst
         else:
             return
         slices = min(2 * slices, MAX_SLICES - _FINER)
 
 
-def _point(eq: Equation, X: Multiword) -> PrecisePoint | None:
+def _point(eq: Equation, X: Multiword) -> MultiwordEvaluation | None:
     try:
-        return convex_point(eq, X, least=0.0)
+        return evaluate_convex(eq, X, min_eigenvalue=0.0)
     except Breakdown:
         return None
 
 
-def _yardsticks(eq: Equation, F: Array, X: Array, terminal: Array) -> tuple[float, float]:
+def _reference_norms(eq: Equation, F: Array, X: Array, terminal: Array) -> tuple[float, float]:
     """The norms of ``F`` and ``X``, but no less than what rounding the data twice over would make of zero."""
     B, R = norm(eq.B), norm(eq.R)
     weight = norm(eq.H) or min(norm(terminal), ratio(R, B * B) or math.inf)

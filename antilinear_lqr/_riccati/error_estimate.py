@@ -1,7 +1,11 @@
-"""A quick error estimate in double precision, which lets a well-conditioned problem skip refinement.
+"""A forward error estimate in double precision, which lets a well-conditioned problem skip refinement.
 
-To first order the error of ``X`` is the next Newton correction: the sum of the residual carried
-through the closed loop. A small residual alone says nothing, since a slow loop adds it up many times.
+To first order, the error of ``X`` is the next Newton-Hewer correction ``D`` (Hewer 1971)::
+
+    D - T' ~D T = Ric(X) - X,    T = A - B F
+
+The estimate is ``|D| / |X|``. We add ``eps`` times the amplification of that Stein equation, since a
+computed residual can vanish by chance. A small residual alone says nothing about a slow loop.
 """
 
 from __future__ import annotations
@@ -11,7 +15,7 @@ from typing import Any, NamedTuple
 from .._numerics.linalg import EPS, Array, cholesky_solve, identity, norm, ratio, to_single
 from .._numerics.poles import MARGINAL
 from .._numerics.smith import SmithIteration
-from .equation import Equation, Point
+from .equation import Equation, Evaluation
 
 # The relative error of X that the docs promise.
 PROMISED = 1e-11
@@ -21,7 +25,7 @@ _TRUSTED = 1e-12
 # The gain is promised to 1e-8, and its estimate is rougher.
 _TRUSTED_GAIN = 1e-9
 # If the error of X could change R_X by this share, it may be all that keeps R_X from being singular.
-_TRUSTED_CURVATURE = 1e-3
+_TRUSTED_R_X = 1e-3
 # Over more steps than this, rounding in single precision could make a marginal loop seem to decay.
 TRUSTED_HORIZON = 2**17
 # From this size on, single precision saves more time than it costs.
@@ -32,7 +36,7 @@ _ONE_MODE = 0.01
 _NEAR = 0.1
 
 
-class Outcome(NamedTuple):
+class Candidate(NamedTuple):
     """A matrix with ``R_X > 0`` and a stable loop, and what is known of its accuracy."""
 
     X: Array
@@ -51,14 +55,14 @@ class Outcome(NamedTuple):
         return self.horizon > 1 / MARGINAL
 
     @property
-    def is_settled(self) -> bool:
+    def is_accurate(self) -> bool:
         return self.error <= PROMISED and self.breakdown is None
 
 
-def quick_outcome(
-    eq: Equation, X: Array, point: Point, smith: SmithIteration | None = None, rounded: float = 1.0
-) -> Outcome | None:
-    """The outcome, if the residual at ``point`` is enough to show that ``X`` and its gain are accurate.
+def accept_if_accurate(
+    eq: Equation, X: Array, point: Evaluation, smith: SmithIteration | None = None, rounded: float = 1.0
+) -> Candidate | None:
+    """The candidate, if the residual at ``point`` is enough to show that ``X`` and its gain are accurate.
 
     ``smith`` may be that of a loop near the point's. The residual carries the rounding errors of a share
     ``rounded`` of ``X``. Raises `Breakdown` if the loop is not seen to decay.
@@ -73,15 +77,15 @@ def quick_outcome(
         # One digit is enough, so single precision is.
         found = SmithIteration(to_single(T) if n >= LARGE else T, TRUSTED_HORIZON).estimate(residual)
     # The second term is what rounding hides: a residual can come out as zero by luck.
-    hidden = rounded * max(found.amplification, _ONE_MODE * found.horizon)
-    error = ratio(found.size, size) + EPS * max(hidden, 0.5)
+    unresolved = rounded * max(found.amplification, _ONE_MODE * found.horizon)
+    error = ratio(found.size, size) + EPS * max(unresolved, 0.5)
     norms = size, norm(cholesky_solve(factor, identity(m, F))), norm(eq.B), norm(T), norm(F), norm(eq.R)
-    return Outcome(X, F, T, error, found.horizon) if is_trusted(error, n, *norms) else None
+    return Candidate(X, F, T, error, found.horizon) if is_trusted(error, n, *norms) else None
 
 
 def is_trusted(error: Any, n: int, X: Any, inverse: Any, B: Any, T: Any, F: Any, R: Any) -> Any:
     """Whether ``X`` and its gain are both accurate, from the norms of ``X``, ``R_X^-1``, B, T, F and R."""
     # The change in F = R_X^-1 B' ~X A, if the error of X points in no special direction, and R is rounded.
-    drift = (error * X / n * B * (T + B * F) + EPS * R * F) * inverse
-    steady = (error * X / n * B * B + EPS * R) * inverse <= _TRUSTED_CURVATURE
-    return (error <= _TRUSTED) & steady & (drift <= _TRUSTED_GAIN * F)
+    gain_change = (error * X / n * B * (T + B * F) + EPS * R * F) * inverse
+    R_X_is_stable = (error * X / n * B * B + EPS * R) * inverse <= _TRUSTED_R_X
+    return (error <= _TRUSTED) & R_X_is_stable & (gain_change <= _TRUSTED_GAIN * F)

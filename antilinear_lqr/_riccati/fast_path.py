@@ -1,4 +1,4 @@
-"""The compiled kernel's route for small, well-conditioned equations. It is absent if nothing compiled it."""
+"""The compiled fast path for small, well-conditioned equations. It is absent if nothing compiled it."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from .._numerics.linalg import Array
 from .equation import Equation
-from .estimate import is_trusted
+from .error_estimate import is_trusted
 
 try:
     from . import kernel
@@ -23,14 +23,14 @@ _UP_TO = 32
 _LEAST, _MOST = 1e-60, 1e60
 
 
-def is_served(n: int, m: int) -> bool:
+def fits_kernel(n: int, m: int) -> bool:
     return compiled and n <= _UP_TO and m <= _UP_TO
 
 
 def solve_one(eq: Equation) -> tuple[Array, Array, float, Array] | None:
     """``X``, ``F``, the error estimate and the change at each iteration; None unless they can be trusted."""
     n, m = eq.B.shape
-    if not is_served(n, m):
+    if not fits_kernel(n, m):
         return None
     X, F, record = np.empty((n, n), eq.A.dtype), np.empty((m, n), eq.A.dtype), np.empty(kernel.RECORD_LENGTH)
     kernel.solve_stack(*eq, X, F, record)

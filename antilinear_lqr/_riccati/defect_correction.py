@@ -1,0 +1,92 @@
+"""Mixed-precision defect correction for a large plant: Newton-Hewer steps (Hewer 1971) in two precisions.
+
+    X <- X + D,    D - T' ~D T = Ric(X) - X
+
+The defect ``Ric(X) - X`` is in a higher precision than the Stein equation. Our variation keeps ``T`` and its
+powers from step to step, and for the error estimate, since a few digits of a small correction are enough.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._errors import Breakdown
+from .._numerics.linalg import Array, norm, ratio, to_single
+from .._numerics.multiword import SLICE_BITS, Multiword
+from .._numerics.smith import SmithIteration
+from .equation import Equation, Evaluation, evaluate
+from .error_estimate import LARGE, TRUSTED_HORIZON, Candidate, accept_if_accurate
+from .extended_precision import evaluate_convex
+
+# A residual below this that no longer shrinks is rounding, and one above _ROUGH is no start for Newton's
+# method.
+_STALLED, _MAX_RESIDUAL = 1e-12, 0.1
+# The most steps, and the relative residual at which they end. A correction aims to leave no more error.
+_MAX_STEPS, _TARGET = 7, 2e-14
+# The most that one correction is asked to gain.
+_MOST_GAIN = 1e-6
+
+
+def correct_defect(eq: Equation, X: Array, single: bool, estimate: bool) -> tuple[int, Candidate | None]:
+    """The steps that bring ``X``, in place, to double precision; and with ``estimate`` any cheap candidate.
+
+    Raises `Breakdown` if the loop is not seen to decay, or single precision is not enough.
+    """
+    point, smith, steps = _correct(eq, X, norm(X), to_single) if single else (None, None, 0)
+    if not estimate:
+        return steps, None
+    point = point or evaluate(eq, X)
+    candidate, R_X, factor = accept_if_accurate(eq, X, point, smith), point.R, point.factor
+    del point, smith
+    if candidate is None and factor is not None and len(X) >= LARGE:
+        with contextlib.suppress(Breakdown):
+            candidate = _multiword_defect(eq, X, R_X, factor)
+    return steps, candidate
+
+
+def _multiword_defect(eq: Equation, X: Array, R_X: Array, factor: Array) -> Candidate | None:
+    """Remove the error that an ill-conditioned plant leaves in double precision, or raise `Breakdown`.
+
+    Only the shift to the equation for the error needs extended precision.
+    """
+    F, T, residual = (M.high for M in evaluate_convex(eq, Multiword.of(X, 1))[:3])
+    size, first = norm(X), Evaluation(np.zeros_like(F), T, residual, R_X, factor)
+    D = np.zeros_like(X)
+    point, smith, steps = _correct(Equation(T, eq.B, residual, R_X), D, size, np.asarray, first)
+    # What rounding there was in the shift goes with A' X A, and a slice is worth a little less than its bits.
+    rounded = ratio(norm(D), size) + 2.0 ** (3 - SLICE_BITS) * max(1.0, norm(eq.A) ** 2 / len(X))
+    candidate = accept_if_accurate(eq, X + D, point._replace(F=F + point.F), smith, rounded)
+    return candidate and candidate._replace(refinements=steps)
+
+
+def _correct(
+    eq: Equation, X: Array, size: float, lower: Callable[[Array], Array], point: Evaluation | None = None
+) -> tuple[Evaluation, SmithIteration | None, int]:
+    """Newton's method in place of ``X``, with errors relative to ``size``.
+
+    A first ``point`` may be given, where the error is known to be too large however small the residual.
+    """
+
+    def tolerance(correction: float) -> float:
+        return max(_TARGET * size, correction * max(_MOST_GAIN, ratio(correction, size)))
+
+    smith, previous, distance, least = None, math.inf, 0.0, bool(point)
+    for count in range(_MAX_STEPS):
+        point = point or evaluate(eq, X)
+        residual = ratio(norm(point.residual), size)
+        if count >= least and (residual <= _TARGET or 0.03 * previous < residual < _STALLED):
+            return point, smith, count
+        if point.factor is None or not residual < min(_MAX_RESIDUAL, 0.3 * previous):
+            break
+        # A step with old powers gains only as many digits as X has kept since then.
+        if smith is None or distance * residual > _TARGET:
+            smith, distance = SmithIteration(lower(point.T), TRUSTED_HORIZON), 0.0
+        correction = smith.sum(point.residual, tolerance)
+        X += correction
+        point, previous, distance = None, residual, distance + ratio(norm(correction), size)
+        del correction
+    raise Breakdown("the precision is not enough")
