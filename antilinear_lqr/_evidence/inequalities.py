@@ -1,7 +1,13 @@
 """The check of a proof: three matrix inequalities, in ball arithmetic. Nothing else needs to be trusted.
 
-A ball holds the exact result of the operations that made it, and compares true only if every number in it
-does. ``M'`` is the conjugate transpose and ``~M`` the conjugate. Each inequality is about Hermitian parts.
+With ``S(M, X) = ~(M' X M)``, the loop ``T = A - B F`` and its stage cost ``W``, they are::
+
+    P > 0,  P - S(T, P) > 0                        Lyapunov: the loop is stable
+    Y - S(T, Y) - W >= 0                           the gain costs at most x0' Y x0
+    [[Q - Z, N], [N', R]] + S([A, B], Z) >= 0      dissipation (Willems 1971): no gain beats x0' Z x0
+
+Each is about Hermitian parts. A ball holds the exact result of the operations that made it, and compares
+true only if every number in it does (Johansson 2017).
 """
 
 from __future__ import annotations
@@ -28,36 +34,36 @@ class Problem(NamedTuple):
     def closed_by(self, F: Balls) -> tuple[Balls, Balls]:
         """The loop ``T = A - B F``, and its stage cost ``W``, under ``u = -~F x``."""
         both = self.state.transpose() - self.input.transpose() * conjugate(F)  # [x; u] from x
-        return self.step * conjugate(both), star(both) * self.weight * both
+        return self.step * conjugate(both), adjoint(both) * self.weight * both
 
 
 def conjugate(M: Balls) -> Balls:
     return M.conjugate() if isinstance(M, acb_mat) else M
 
 
-def star(M: Balls) -> Balls:
+def adjoint(M: Balls) -> Balls:
     return conjugate(M).transpose()
 
 
-def stepped_back(M: Balls, X: Balls) -> Balls:
+def stein_operator(M: Balls, X: Balls) -> Balls:
     """The matrix of ``z -> x' X x``, where ``x = M ~z``."""
-    return conjugate(star(M) * X * M)
+    return conjugate(adjoint(M) * X * M)
 
 
 def proves_stability(T: Balls, P: Balls) -> bool:
     """``x' P x`` is positive and falls at every step."""
-    return is_positive(P, strictly=True) and is_positive(P - stepped_back(T, P), strictly=True)
+    return is_positive(P, strictly=True) and is_positive(P - stein_operator(T, P), strictly=True)
 
 
 def proves_upper_bound(T: Balls, W: Balls, Y: Balls) -> bool:
     """``x' Y x`` falls by at least the cost of each step. If the loop is stable, it bounds their sum."""
-    return is_positive(Y - stepped_back(T, Y) - W)
+    return is_positive(Y - stein_operator(T, Y) - W)
 
 
 def proves_lower_bound(problem: Problem, Z: Balls) -> bool:
     """``x' Z x`` never falls by more than a step costs, so no input that ends at x = 0 costs less."""
     return is_positive(
-        problem.weight + stepped_back(problem.step, Z) - star(problem.state) * Z * problem.state
+        problem.weight + stein_operator(problem.step, Z) - adjoint(problem.state) * Z * problem.state
     )
 
 
@@ -67,7 +73,7 @@ def is_positive(M: Balls, strictly: bool = False) -> bool:
     This is Cholesky's elimination, from the last row up, on the lower triangle.
     """
     is_real = isinstance(M, arb_mat)
-    rows = [row[: i + 1] for i, row in enumerate((M + star(M)).tolist())]
+    rows = [row[: i + 1] for i, row in enumerate((M + adjoint(M)).tolist())]
     while rows:
         *row, pivot = rows.pop()
         pivot = pivot if is_real else pivot.real

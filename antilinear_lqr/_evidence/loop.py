@@ -1,4 +1,4 @@
-"""A closed loop with its cost."""
+"""A closed loop with its quadratic cost, and its diagonal scaling."""
 
 from __future__ import annotations
 
@@ -50,16 +50,16 @@ class Loop(NamedTuple):
         """The loop in units ``2**e`` of its own, which are the same whatever the user's are, and ``e``."""
         T = np.nan_to_num(np.abs(self.A) + mul(np.abs(self.B), np.abs(self.K)))
         # The gain can have any size here, so its terms are not squared.
-        seen = np.sqrt(np.abs(self.Q.diagonal())) + (
+        output_norms = np.sqrt(np.abs(self.Q.diagonal())) + (
             np.abs(self.K.T) * np.sqrt(np.abs(self.R.diagonal()))
         ).max(axis=1)
-        exponents = -max_plus_exponents(T.T, np.nan_to_num(seen), least_rate=1.0)[0]
-        seen = np.nan_to_num(ldexp(seen, exponents))
+        exponents = -max_plus_exponents(T.T, np.nan_to_num(output_norms), least_rate=1.0)[0]
+        output_norms = np.nan_to_num(ldexp(output_norms, exponents))
         exponents += (
             np.frexp(
                 balancing_scales(
                     np.nan_to_num(diagonal_similarity(under_feedback(*self[:3]), exponents)),
-                    output_norms=seen,
+                    output_norms=output_norms,
                 )
             )[1]
             - 1

@@ -154,4 +154,4 @@ def prove(
         ) from problem
     from .prover import find_proof
 
-    return Proof(*find_proof(*given, tidy=lambda bound: plant._result(bound, *given)), rtol)
+    return Proof(*find_proof(*given, to_result=lambda bound: plant._result(bound, *given)), rtol)

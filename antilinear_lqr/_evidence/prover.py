@@ -1,4 +1,4 @@
-"""Find witnesses and have them checked, in a precision that rises until that succeeds."""
+"""Find certificates and have them checked, in a precision that rises until that succeeds."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from flint import acb_mat, arb_mat, ctx
 from .._models.bimatrix import Bimatrix, Matrix, working
 from .._numerics.linalg import Array
 from .._numerics.real_form import paired
+from .certificates import NoCertificate, SteinSolver, lower_certificate, rounded_outward, upper_certificates
 from .inequalities import (
     Balls,
     Problem,
@@ -20,7 +21,6 @@ from .inequalities import (
     proves_stability,
     proves_upper_bound,
 )
-from .witnesses import NoWitness, SteinSolver, lower_witness, rounded_outward, upper_witnesses
 
 # The last is enough for a pole that is one denormal number from the unit circle.
 _PRECISIONS = (192, 384, 768, 2304)
@@ -38,9 +38,9 @@ class Findings(NamedTuple):
 
 
 def find_proof(
-    A: Matrix, B: Matrix, F: Matrix, Q: Matrix, R: Matrix, N: Matrix, tidy: Callable[[Array], Matrix]
+    A: Matrix, B: Matrix, F: Matrix, Q: Matrix, R: Matrix, N: Matrix, to_result: Callable[[Array], Matrix]
 ) -> Findings:
-    """``tidy`` turns a bound into the form that users get. It is that form which is checked."""
+    """``to_result`` turns a bound into the form that users get. It is that form which is checked."""
     terms = [_exact_terms(M) for M in (A, B, F, Q, R, N)]
     kind = acb_mat if any(np.iscomplexobj(M) for pair in terms for M in pair) else arb_mat
     n, m = terms[1][0].shape
@@ -55,7 +55,7 @@ def find_proof(
                     _balls(kind, [np.eye(n, n + m)]),
                     _balls(kind, [np.eye(m, n + m, n)]),
                 )
-                found, final = _attempt(problem, _balls(kind, f), tidy)
+                found, final = _attempt(problem, _balls(kind, f), to_result)
             best = max(
                 found, best, key=lambda one: one.stable + (one.upper is not None) + (one.lower is not None)
             )
@@ -64,35 +64,35 @@ def find_proof(
     if best.lower is None and best.upper is not None:
         with _LOCK, ctx.workprec(bits):
             if proves_lower_bound(problem, kind(n, n)):  # no step has a negative cost
-                return best._replace(lower=tidy(np.zeros((n, n))))
+                return best._replace(lower=to_result(np.zeros((n, n))))
     return best
 
 
-def _attempt(problem: Problem, F: Balls, tidy: Callable[[Array], Matrix]) -> tuple[Findings, bool]:
+def _attempt(problem: Problem, F: Balls, to_result: Callable[[Array], Matrix]) -> tuple[Findings, bool]:
     """What can be proved in this precision, and whether more precision would change nothing."""
     T, W = problem.closed_by(F)
     found = Findings(False, None, None, "precision ran out")
 
-    def bound(witness: Balls, sign: int) -> Matrix:
-        rounded = rounded_outward(witness, sign)
+    def bound(certificate: Balls, sign: int) -> Matrix:
+        rounded = rounded_outward(certificate, sign)
         if not np.isfinite(rounded).all():
-            raise NoWitness("the cost overflows double precision", final=True)
-        result = tidy(rounded)
-        return result if is_positive(sign * (_balls(type(T), _exact_terms(result)) - witness)) else None
+            raise NoCertificate("the cost overflows double precision", final=True)
+        result = to_result(rounded)
+        return result if is_positive(sign * (_balls(type(T), _exact_terms(result)) - certificate)) else None
 
     try:
-        smith = SteinSolver(T)
+        stein = SteinSolver(T)
         try:
-            P, Y, cost = upper_witnesses(smith, W)
-        except NoWitness:
-            found = found._replace(stable=proves_stability(T, smith.margin(smith.sizes(0 * T))[0]))
+            P, Y, cost = upper_certificates(stein, W)
+        except NoCertificate:
+            found = found._replace(stable=proves_stability(T, stein.margin(stein.sizes(0 * T))[0]))
             raise
         if not proves_stability(T, P):
             return found, False
         found = found._replace(stable=True, upper=bound(Y, 1) if proves_upper_bound(T, W, Y) else None)
-        Z = Y if Y == 0 * Y and proves_lower_bound(problem, Y) else lower_witness(problem, smith, cost)
+        Z = Y if Y == 0 * Y and proves_lower_bound(problem, Y) else lower_certificate(problem, stein, cost)
         found = found._replace(lower=bound(Z, -1) if proves_lower_bound(problem, Z) else None)
-    except NoWitness as failure:
+    except NoCertificate as failure:
         return found._replace(reason=failure.reason), failure.final
     whole = found.lower is not None and found.upper is not None
     return found._replace(reason="") if whole else found, whole

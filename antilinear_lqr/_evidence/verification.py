@@ -1,4 +1,9 @@
-"""Evidence that a gain and a cost matrix are optimal, computed without the Riccati solver."""
+"""Evidence that a gain and a cost matrix are optimal, computed without the Riccati solver.
+
+It is one step of policy iteration (Hewer 1971). The cost matrix ``P = W + T' ~P T`` of the loop comes from
+the squared Smith iteration (Smith 1968), and must equal ``X``. The improved gain
+``(R + B' ~P B)^-1 (B' ~P A + N')`` must equal the given one.
+"""
 
 from __future__ import annotations
 
@@ -18,13 +23,13 @@ from .._numerics.poles import MARGINAL, spectral_radius
 from .._numerics.smith import MultiwordSmith
 from .loop import Loop
 from .report import Report
-from .yardstick import Yardstick
+from .weighted_norm import WeightedNorm
 
 # The precisions to try in turn, as slices of `Multiword`. The first is a double, and the last 300 bits.
 _PRECISIONS = (0, 2, 5, 12)
 _CORRECTIONS = 6
 # The simulation's own error must be below this share of the tolerance.
-_SURE = 1e-3
+_ERROR_SHARE = 1e-3
 # A loop that has neither decayed nor grown after 2**32 steps is marginal.
 _DOUBLINGS = 32
 # Over more steps than this, the eigenvalues of a power of the loop tell its radius better than its own.
@@ -66,26 +71,26 @@ def verify(
     """
     plant, rtol = as_plant(plant, driven=True), as_nonnegative("rtol", rtol)
     n, m = plant.B.shape
-    gain, claim = plant._as_matrix("F", F, m, n), working(plant._as_weight("X", X, n))
+    gain, claimed = plant._as_matrix("F", F, m, n), working(plant._as_weight("X", X, n))
     *given, cross = map(working, (plant.A, plant.B, gain, *plant._as_cost(Q, R, N)))
     given.append(np.zeros(given[1].shape) if cross is None else cross)
     starts = None if x0 is None else plant._signal(as_vectors("x0", x0, n))
     with np.errstate(all="ignore"):
-        *given, claim = same_dtype(*given, claim)
+        *given, claimed = same_dtype(*given, claimed)
         loop, exponents = Loop.of(*given).balanced()
-        predicted = _cost_from(claim, starts)
-        claim = ldexp(claim, exponents + exponents[:, None])
-        run = _simulate(loop, _SURE * min(max(rtol, EPS), 1e-6))
-        if run.P is None or run.yardstick is None:
-            gain_error = Yardstick(loop, claim).gain_error(Multiword.of(claim))
+        predicted = _cost_from(claimed, starts)
+        claimed = ldexp(claimed, exponents + exponents[:, None])
+        run = _simulate(loop, _ERROR_SHARE * min(max(rtol, EPS), 1e-6))
+        if run.P is None or run.weighted_norm is None:
+            gain_error = WeightedNorm(loop, claimed).gain_error(Multiword.of(claimed))
             unknown = np.full_like(predicted, math.inf) if np.ndim(predicted) else math.inf
             return Report(False, run.radius, predicted, unknown, math.inf, gain_error, 0, rtol, run.decided)
-        gap = (run.P - Multiword.of(claim, 0)).high
-        cost_error, gain_error = run.yardstick.cost_error(gap, _SURE * rtol), run.gain_error
+        gap = (run.P - Multiword.of(claimed, 0)).high
+        cost_error, gain_error = run.weighted_norm.cost_error(gap, _ERROR_SHARE * rtol), run.gain_error
         if cost_error > rtol:  # X is not the loop's cost, so it has an optimal gain of its own
-            gain_error = max(gain_error, run.yardstick.gain_error(Multiword.of(claim)))
+            gain_error = max(gain_error, run.weighted_norm.gain_error(Multiword.of(claimed)))
         if starts is not None:
-            cost_error = run.yardstick.cost_error_from(
+            cost_error = run.weighted_norm.cost_error_from(
                 gap, ldexp(starts.reshape(len(gap), -1), -exponents[:, None])
             )
         simulated = _cost_from(ldexp(run.P.high, -exponents - exponents[:, None]), starts)
@@ -104,7 +109,7 @@ class _Run(NamedTuple):
     decided: bool
     P: Multiword | None = None
     """The cost matrix of the loop, if that is stable."""
-    yardstick: Yardstick | None = None
+    weighted_norm: WeightedNorm | None = None
     gain_error: float = math.inf
     steps: int = 0
 
@@ -122,12 +127,12 @@ def _simulate(loop: Loop, goal: float) -> _Run:
             if not (powers.decays and radius < 1 - MARGINAL):
                 # Only a precision in which the loop itself is formed accurately can condemn it.
                 if (
-                    T.roundoff * loop.cancellation * powers.growth**2 < _SURE * MARGINAL
+                    T.roundoff * loop.cancellation * powers.growth**2 < _ERROR_SHARE * MARGINAL
                     or radius > 2 * powers.growth
                 ):
                     return _Run(radius, radius > 1 + MARGINAL)
             else:
-                run = _settle(loop, T, powers, radius, goal)
+                run = _refined_cost(loop, T, powers, radius, goal)
         except Breakdown:
             continue
         if run and run.decided:
@@ -143,21 +148,21 @@ def _radius(powers: MultiwordSmith) -> float:
     return float(np.abs(scipy.linalg.eigvals(last)).max() ** (1 / powers.span))
 
 
-def _settle(loop: Loop, T: Multiword, powers: MultiwordSmith, radius: float, goal: float) -> _Run:
+def _refined_cost(loop: Loop, T: Multiword, powers: MultiwordSmith, radius: float, goal: float) -> _Run:
     """Sum the cost, and correct it by the cost of what one more step shows to be missing."""
     W = loop.stage_cost(T.slices)
     P, previous = powers.sum(W), math.inf
     for _ in range(_CORRECTIONS):
         correction = powers.sum((W - P + T.adjoint() @ (P.conj() @ T)).hermitian_part())
         P = P + correction
-        yardstick = Yardstick(loop, P.high)
-        gain_error, doubt = yardstick.gain_error_and_doubt(P, correction)
+        weighted_norm = WeightedNorm(loop, P.high)
+        gain_error, error_bound = weighted_norm.gain_error_and_bound(P, correction)
         # A residual can vanish by luck, and does not show the rounding of the loop and its stage cost.
-        hidden = T.roundoff * powers.span * powers.growth**2 * yardstick.magnification
+        unresolved = T.roundoff * powers.span * powers.growth**2 * weighted_norm.magnification
         # A gain that is far off need not be known so well.
-        doubt /= max(1.0, min(gain_error, 1.0) * _SURE / goal)
-        error = max(yardstick.cost_error(correction.high, math.inf), doubt)
-        if max(error, hidden) <= goal or hidden > goal or not T.slices or not error < previous / 2:
+        error_bound /= max(1.0, min(gain_error, 1.0) * _ERROR_SHARE / goal)
+        error = max(weighted_norm.cost_error(correction.high, math.inf), error_bound)
+        if max(error, unresolved) <= goal or unresolved > goal or not T.slices or not error < previous / 2:
             break
         previous = error
-    return _Run(radius, max(error, hidden) <= goal, P, yardstick, gain_error, int(2 * powers.span))
+    return _Run(radius, max(error, unresolved) <= goal, P, weighted_norm, gain_error, int(2 * powers.span))

@@ -1,7 +1,11 @@
-"""What errors in a cost matrix and in a gain are measured against.
+"""The weighted norms in which `verify` measures errors.
 
-No norm in the user's units will do, since it hides the small states. Each state has a size of its own, the
-root of its cost, and every yardstick is built from those.
+With ``P`` the cost matrix of the loop, an error ``E`` of a cost matrix has the size::
+
+    max over x of |x' E x| / x' (P + 1e-5 diag(P)) x
+
+and an error of the gain is taken column by column, with each input weighted by the root of ``diag(R_X)``.
+The choice is ours: a norm in the user's units would hide the states that are small in them.
 """
 
 from __future__ import annotations
@@ -44,27 +48,27 @@ _COSTLESS = 1e-20
 _GAIN_FLOOR, _GAIN_CAP = 1e-6, 1e-4
 
 
-class Yardstick:
+class WeightedNorm:
     """For a loop with the cost matrix ``P``."""
 
     def __init__(self, loop: Loop, P: Array) -> None:
-        self._loop, self._sizes = loop, _state_sizes(loop, P)
-        d = self._sizes
+        self._loop, self._scales = loop, _state_scales(loop, P)
+        d = self._scales
         scaled, floor = np.nan_to_num(P / d[:, None] / d), _FLOOR * identity(len(P), P)
         factor = cholesky(scaled + floor)
         if factor is None:
             values, vectors = scipy.linalg.eigh(scaled)
             factor = cholesky(hermitian_part(mulh(vectors * np.abs(values), vectors)) + floor)
-        # The yardstick for the state x is |root' x|^2, and whitening is the inverse of root'.
+        # The squared norm of the state x is |root' x|^2, and whitening is the inverse of root'.
         self._root = factor * d[:, None] if factor is not None else np.diag(d).astype(P.dtype)
         self._whitening = divide_by_adjoint(identity(len(P), P), self._root)
 
     @property
     def magnification(self) -> float:
-        """How large the errors of forming the loop and its cost are by this yardstick, in rounding errors."""
-        d, loop = self._sizes, self._loop
-        weakest = np.square(np.abs(self._whitening * d[:, None])).sum(axis=1).max()
-        return float(weakest * max(loop.cancellation, (loop.stage_terms / d / d).max()))
+        """How large the errors of forming the loop and its cost are in this norm, in rounding errors."""
+        d, loop = self._scales, self._loop
+        condition = np.square(np.abs(self._whitening * d[:, None])).sum(axis=1).max()
+        return float(condition * max(loop.cancellation, (loop.stage_terms / d / d).max()))
 
     def cost_error(self, gap: Array, negligible: float) -> float:
         """The largest relative change that ``gap`` makes in any cost; only a bound if ``negligible``."""
@@ -79,42 +83,48 @@ class Yardstick:
         return float(max(map(ratio, np.abs(quadratic(starts, gap)), costs)))
 
     def gain_error(self, P: Multiword) -> float:
-        return self.gain_error_and_doubt(P, None)[0]
+        return self.gain_error_and_bound(P, None)[0]
 
-    def gain_error_and_doubt(self, P: Multiword, uncertainty: Multiword | None) -> tuple[float, float]:
+    def gain_error_and_bound(self, P: Multiword, uncertainty: Multiword | None) -> tuple[float, float]:
         """The distance of the gain from the best one before a cost of ``P``, and how well that is known."""
-        loop, d = self._loop, self._sizes
+        loop, d = self._loop, self._scales
         A, B, K, _, R, N = (Multiword.of(M, P.slices) for M in loop)
         BP = B.adjoint() @ P.conj()
-        curvature = R + BP @ B
+        R_X = R + BP @ B
         try:
-            solver = HermitianSolver(curvature, 1e4 * P.roundoff)
+            solver = HermitianSolver(R_X, 1e4 * P.roundoff)
         except Breakdown:  # singular, as far as this precision can tell
             return math.inf, 0.0 if P.slices > 2 else math.inf
-        step = solver.solve(BP @ A + N.adjoint() - curvature @ K).high
-        price = np.sqrt(np.abs(curvature.high.diagonal()))[:, None]
-        inverse = np.abs(solver.approximate(Multiword.of(identity(len(price), loop.R), P.slices)))
-        reach, free = (np.abs(M * d[:, None]).sum(axis=0) for M in (loop.B, loop.A))
-        spread = price[:, 0] * (inverse * reach).sum(axis=1)
-        terms = norm(spread) * free + _lengths(price * mul(inverse, np.abs(loop.N.T)))
-        whole = free / norm(reach / price[:, 0]) if reach.any() else terms
-        size = _lengths(price * loop.K)
-        yardstick = np.maximum(size, _lengths(price * step)) + np.minimum(
-            _GAIN_FLOOR * terms, _GAIN_CAP * whole
+        step = solver.solve(BP @ A + N.adjoint() - R_X @ K).high
+        input_weight = np.sqrt(np.abs(R_X.high.diagonal()))[:, None]
+        inverse = np.abs(solver.approximate(Multiword.of(identity(len(input_weight), loop.R), P.slices)))
+        input_scale, open_loop = (np.abs(M * d[:, None]).sum(axis=0) for M in (loop.B, loop.A))
+        gain_scale = input_weight[:, 0] * (inverse * input_scale).sum(axis=1)
+        terms = norm(gain_scale) * open_loop + _column_norms(input_weight * mul(inverse, np.abs(loop.N.T)))
+        deadbeat = open_loop / norm(input_scale / input_weight[:, 0]) if input_scale.any() else terms
+        size = _column_norms(input_weight * loop.K)
+        reference = np.maximum(size, _column_norms(input_weight * step)) + np.minimum(
+            _GAIN_FLOOR * terms, _GAIN_CAP * deadbeat
         )
-        doubt = P.roundoff * (terms + norm(spread) * (reach[:, None] * np.abs(loop.K)).sum(axis=0))
+        error_bound = P.roundoff * (
+            terms + norm(gain_scale) * (input_scale[:, None] * np.abs(loop.K)).sum(axis=0)
+        )
         if uncertainty is not None:
-            moved = mul(hmul(loop.B, uncertainty.high.conj()), under_feedback(*loop[:3]))
-            doubt += _lengths(price * solver.approximate(Multiword.of(moved, P.slices)))
-        error, unsure = (max(map(ratio, part, yardstick)) for part in (_lengths(price * step), doubt))
-        return float(error) if solver.is_positive else math.inf, float(unsure)
+            perturbation = mul(hmul(loop.B, uncertainty.high.conj()), under_feedback(*loop[:3]))
+            error_bound += _column_norms(
+                input_weight * solver.approximate(Multiword.of(perturbation, P.slices))
+            )
+        error, relative_bound = (
+            max(map(ratio, part, reference)) for part in (_column_norms(input_weight * step), error_bound)
+        )
+        return float(error) if solver.is_positive else math.inf, float(relative_bound)
 
 
-def _lengths(M: Array) -> Array:
+def _column_norms(M: Array) -> Array:
     return np.hypot.reduce(np.abs(M), axis=0)
 
 
-def _state_sizes(loop: Loop, P: Array) -> Array:
+def _state_scales(loop: Loop, P: Array) -> Array:
     """The root of each state's cost. Where that is zero, the size that its couplings give it."""
     A, own = np.abs(loop.A), np.abs(P.diagonal())
     d = np.sqrt(np.maximum(own, _INHERITED * loop.stage_terms))
@@ -125,14 +135,14 @@ def _state_sizes(loop: Loop, P: Array) -> Array:
         d = np.where(costless, _INHERITED**0.5 * terms, d)
     if not loop.Q.diagonal().all():
         weighted = loop.Q.any(axis=0) | loop.N.any(axis=1)
-        unseen = ~max_plus_exponents(A.T, np.where(weighted, 1.0, 0.0))[1] | (d == 0)
-        if unseen.any():  # nothing but the states and inputs that drive them gives these a size
-            links = np.pad(np.hstack([A, np.abs(loop.B)]), ((0, len(loop.R)), (0, 0)))
-            known = np.concatenate([np.where(unseen, 0, d), np.sqrt(np.abs(loop.R.diagonal()))])
-            driven = np.ldexp(
-                _INHERITED**0.5, max_plus_exponents(links.T, known, least_rate=1.0)[0][: len(d)]
+        unobservable = ~max_plus_exponents(A.T, np.where(weighted, 1.0, 0.0))[1] | (d == 0)
+        if unobservable.any():  # nothing but the states and inputs that drive them gives these a size
+            couplings = np.pad(np.hstack([A, np.abs(loop.B)]), ((0, len(loop.R)), (0, 0)))
+            known = np.concatenate([np.where(unobservable, 0, d), np.sqrt(np.abs(loop.R.diagonal()))])
+            inherited = np.ldexp(
+                _INHERITED**0.5, max_plus_exponents(couplings.T, known, least_rate=1.0)[0][: len(d)]
             )
-            d = np.where(unseen, np.maximum(d, driven), d)
+            d = np.where(unobservable, np.maximum(d, inherited), d)
     for _ in range(4):  # an indefinite P can be far larger off its diagonal than on it
         d = d * np.sqrt(np.maximum(1.0, (np.abs(P) / d[:, None] / d).max(axis=0)))
     return d

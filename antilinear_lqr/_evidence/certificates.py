@@ -1,6 +1,10 @@
-"""The search for the matrices that a proof checks. Nothing here has to be rigorous.
+"""The search for the certificates ``P``, ``Y`` and ``Z`` of `inequalities`. Nothing here has to be rigorous.
 
-Residuals are computed in flint's precision, and corrections in double precision wherever that is enough.
+``P`` solves ``P = D + S(T, P)`` for a positive diagonal ``D``, by the squared Smith iteration (Smith 1968).
+``Y`` is the cost matrix of the gain plus a small multiple of ``P``. ``Z`` is the limit of the Newton-Hewer
+iteration (Hewer 1971) less such a multiple. These margins are ours: they make each inequality strict, so that
+balls of nonzero radius can confirm it. Residuals are in flint's precision, and corrections in double
+precision wherever that is enough.
 """
 
 from __future__ import annotations
@@ -16,7 +20,7 @@ from .._numerics.balancing import balancing_scales
 from .._numerics.linalg import EPS, Array, hermitian_part, norm
 from .._numerics.multiword import Multiword
 from .._numerics.smith import MultiwordSmith, TransientGrowthError
-from .inequalities import Balls, Problem, conjugate, is_positive, star, stepped_back
+from .inequalities import Balls, Problem, adjoint, conjugate, is_positive, stein_operator
 
 # Over more steps than this, a series in double precision has no digits left.
 _DOUBLE_DOUBLINGS = 44
@@ -28,7 +32,7 @@ _LEAST_SHARE = 2.0**-60
 _SLOWER = 2.0**40
 
 
-class NoWitness(Exception):
+class NoCertificate(Exception):
     """The search failed, for the reason given. ``final`` says that more precision would not help."""
 
     def __init__(self, reason: str, final: bool = False) -> None:
@@ -43,24 +47,24 @@ def to_array(M: Balls) -> Array:
 
 def _like(M: Balls, array: Array) -> Balls:
     if not np.isfinite(array).all():
-        raise NoWitness("the cost overflows double precision", final=True)
+        raise NoCertificate("the cost overflows double precision", final=True)
     return type(M)(array.tolist())
 
 
 class SteinSolver:
-    """Solves ``X = W + stepped_back(T, X)`` for a loop that decays."""
+    """Solves ``X = W + stein_operator(T, X)`` for a loop that decays."""
 
     def __init__(self, T: Balls) -> None:
         self.T, rounded = T.mid(), np.nan_to_num(to_array(T))
         self.scales = balancing_scales(rounded)
-        self._quick: MultiwordSmith | None = None
+        self._in_double: MultiwordSmith | None = None
         with contextlib.suppress(TransientGrowthError):
             balanced = rounded.conj() * (self.scales / self.scales[:, None])
-            self._quick = MultiwordSmith(Multiword.of(balanced, 0), EPS**2, _DOUBLE_DOUBLINGS)
-        if self._quick and self._quick.decays:
-            self.span = self._quick.span
+            self._in_double = MultiwordSmith(Multiword.of(balanced, 0), EPS**2, _DOUBLE_DOUBLINGS)
+        if self._in_double and self._in_double.decays:
+            self.span = self._in_double.span
         else:
-            self._quick, self._powers = None, self._square()
+            self._in_double, self._powers = None, self._square()
             self.span = 2.0 ** min(len(self._powers), 1000)
 
     def _square(self) -> list[Balls]:
@@ -70,36 +74,36 @@ class SteinSolver:
             if n * size < EPS:
                 return powers
             if abs(powers[-1].trace()).mid() > 2 * n and size * size * size < 2 ** (ctx.prec - 40):
-                raise NoWitness("the loop is unstable", final=True)
+                raise NoCertificate("the loop is unstable", final=True)
             powers.append((powers[-1] * powers[-1]).mid())
             if not size * size < 2**ctx.prec or powers[-1] == powers[-2]:
                 break
-        raise NoWitness("the loop was not seen to decay")
+        raise NoCertificate("the loop was not seen to decay")
 
     def approximate(self, W: Balls) -> Balls:
-        if self._quick:
+        if self._in_double:
             d = self.scales
             try:
-                X = self._quick.sum(Multiword.of(hermitian_part(to_array(W) * d[:, None] * d), 0)).high
+                X = self._in_double.sum(Multiword.of(hermitian_part(to_array(W) * d[:, None] * d), 0)).high
             except Breakdown:
-                raise NoWitness("the cost overflows double precision", final=True) from None
+                raise NoCertificate("the cost overflows double precision", final=True) from None
             return _like(W, X / d[:, None] / d)
-        X = W + stepped_back(self.T, W)
+        X = W + stein_operator(self.T, W)
         for power in self._powers:
-            X = (X + star(power) * X * power).mid()
-        return (X + star(X)).mid() / 2
+            X = (X + adjoint(power) * X * power).mid()
+        return (X + adjoint(X)).mid() / 2
 
     def corrected(self, W: Balls, X: Balls, allowed: Array) -> Balls:
         """``X``, corrected until its residual is well within the diagonal matrix ``allowed``."""
         previous = math.inf
         for _ in range(_CORRECTIONS):
-            residual = (W - X + stepped_back(self.T, X)).mid()
-            if (size := _share(residual, allowed)) <= 0.5:
+            residual = (W - X + stein_operator(self.T, X)).mid()
+            if (size := _scaled_norm(residual, allowed)) <= 0.5:
                 return X
             if not size < previous / 2:
                 break
             X, previous = (X + self.approximate(residual)).mid(), size
-        raise NoWitness("precision ran out")
+        raise NoCertificate("precision ran out")
 
     def sizes(self, X: Balls, least: Array | None = None) -> Array:
         """A positive cost for each state, near its own in ``X``."""
@@ -114,45 +118,45 @@ class SteinSolver:
         return P, 2.0 ** -min(ctx.prec // 3, 300) / float(np.abs(to_array(P).diagonal() / sizes).max())
 
 
-def _share(M: Balls, allowed: Array) -> float:
+def _scaled_norm(M: Balls, allowed: Array) -> float:
     root = np.sqrt(allowed)
     return norm(to_array(M) / root[:, None] / root)
 
 
-def upper_witnesses(smith: SteinSolver, W: Balls) -> tuple[Balls, Balls, Balls]:
+def upper_certificates(stein: SteinSolver, W: Balls) -> tuple[Balls, Balls, Balls]:
     """``P`` for stability, ``Y`` for the upper bound, and the cost matrix of the loop."""
-    cost = smith.approximate(W)
-    sizes = smith.sizes(cost)
-    P, margin = smith.margin(sizes)
-    cost = smith.corrected(W, cost, margin * sizes / 2)
+    cost = stein.approximate(W)
+    sizes = stein.sizes(cost)
+    P, margin = stein.margin(sizes)
+    cost = stein.corrected(W, cost, margin * sizes / 2)
     return P, cost if W == 0 * W else (cost + margin * P).mid(), cost
 
 
-def lower_witness(problem: Problem, smith: SteinSolver, X: Balls) -> Balls:
-    """Just below the limit of Newton's method, which falls from a stable loop's cost ``X`` to the least."""
+def lower_certificate(problem: Problem, stein: SteinSolver, X: Balls) -> Balls:
+    """Just below the Newton-Hewer limit, which falls from a stable loop's cost ``X`` to the least."""
     A, B = problem.step * problem.state.transpose(), problem.step * problem.input.transpose()
     on_input = conjugate(problem.input * problem.weight)
-    least, slowest = _LEAST_SHARE * smith.sizes(X), _SLOWER * max(smith.span / 2**20, 1.0)
+    least, slowest = _LEAST_SHARE * stein.sizes(X), _SLOWER * max(stein.span / 2**20, 1.0)
     for _ in range(_NEWTON_STEPS):
-        BX = star(B) * X
-        curvature = (on_input * problem.input.transpose() + BX * B).mid()
-        if not is_positive(curvature, strictly=True):
-            raise NoWitness("the cost has no unique minimum")
-        F = curvature.solve(BX * A + on_input * problem.state.transpose(), algorithm="approx").mid()
+        BX = adjoint(B) * X
+        R_X = (on_input * problem.input.transpose() + BX * B).mid()
+        if not is_positive(R_X, strictly=True):
+            raise NoCertificate("the cost has no unique minimum")
+        F = R_X.solve(BX * A + on_input * problem.state.transpose(), algorithm="approx").mid()
         T, W = problem.closed_by(F)
         try:
-            smith = SteinSolver(T)
-        except NoWitness as failure:
-            raise NoWitness("the cost has no minimum with a stable loop", failure.final) from None
-        if smith.span > slowest:
+            stein = SteinSolver(T)
+        except NoCertificate as failure:
+            raise NoCertificate("the cost has no minimum with a stable loop", failure.final) from None
+        if stein.span > slowest:
             break
-        residual, sizes = (W - X + stepped_back(T, X)).mid(), smith.sizes(X, least)
-        if _share(residual, sizes) < 2.0 ** -min(ctx.prec // 3, 300):
-            P, margin = smith.margin(sizes)
-            if _share(residual, margin * sizes) <= 0.25:
+        residual, sizes = (W - X + stein_operator(T, X)).mid(), stein.sizes(X, least)
+        if _scaled_norm(residual, sizes) < 2.0 ** -min(ctx.prec // 3, 300):
+            P, margin = stein.margin(sizes)
+            if _scaled_norm(residual, margin * sizes) <= 0.25:
                 return (X - margin * P).mid()
-        X = (X + smith.approximate(residual)).mid()
-    raise NoWitness("the optimal loop is marginal, or too near it", final=smith.span > slowest)
+        X = (X + stein.approximate(residual)).mid()
+    raise NoCertificate("the optimal loop is marginal, or too near it", final=stein.span > slowest)
 
 
 def rounded_outward(M: Balls, sign: int) -> Array:
