@@ -192,9 +192,9 @@ def _require_hermitian(name: str, W: Array, skew: Array, eps: float) -> None:
     root = np.sqrt(np.abs(W.diagonal()))
     with np.errstate(under="ignore"):
         allowed = max(1e-10, 16 * eps) * np.outer(root, root) + 64 * eps * np.abs(W).max()
-    excess = np.abs(skew) - allowed
-    if excess.max() > 0:
-        i, j = np.unravel_index(excess.argmax(), W.shape)
+    violation = np.abs(skew) - allowed
+    if violation.max() > 0:
+        i, j = np.unravel_index(violation.argmax(), W.shape)
         found = f"{name}[{i}, {j}] = {W[i, j]:.12g}"
         found += ", which is not real" if i == j else f" and {name}[{j}, {i}] = {W[j, i]:.12g}"
         raise ValueError(

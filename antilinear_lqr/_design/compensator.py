@@ -125,5 +125,5 @@ def lqg(
     """
     if not isinstance(form, str) or form not in ("predictor", "filter"):
         raise ValueError(f"form must be 'predictor' or 'filter'; got {form!r}.")
-    estimator = lqe(as_plant(plant, driven=True), QN, RN, NN, G=G)
+    estimator = lqe(as_plant(plant, needs_input=True), QN, RN, NN, G=G)
     return Compensator(lqr(plant, Q, R, N), estimator, form)

@@ -1,4 +1,4 @@
-"""The steady-state Kalman filter."""
+"""The steady-state Kalman filter (Kalman 1960): the Riccati equation of the dual plant ``(A', C')``."""
 
 from __future__ import annotations
 
@@ -166,10 +166,10 @@ def _filter_gain(eq: Equation, P: Array) -> Array:
     with np.errstate(all="ignore"):
         scaling = balance(eq)
         eq = scaling.equation(eq)
-        sensors = Multiword.of(eq.B)
-        seen = sensors.adjoint() @ Multiword.of(scaling.to_solver(P).conj())
+        Ch = Multiword.of(eq.B)
+        CP = Ch.adjoint() @ Multiword.of(scaling.to_solver(P).conj())
         try:
-            gain = HermitianSolver(Multiword.of(eq.R) + seen @ sensors, seen.roundoff).solve(seen).high
+            gain = HermitianSolver(Multiword.of(eq.R) + CP @ Ch, CP.roundoff).solve(CP).high
         except Breakdown:
             raise NoSolutionError(_MESSAGES.no_solution) from None
         return scaling.gain_to_user(gain).T

@@ -108,7 +108,7 @@ def finite_horizon_lqr(
     >>> finite_horizon_lqr(AntilinearSystem(2j, 1), 1, 1, 2).X.real.ravel().round(12)
     array([3., 1., 0.])
     """
-    plant, horizon = as_plant(plant, driven=True), as_count("horizon", horizon, 1)
+    plant, horizon = as_plant(plant, needs_input=True), as_count("horizon", horizon, 1)
     n, m = plant.B.shape
     given = plant.A, plant.B, *plant._as_cost(Q, R, N)
     eq, end = regulator_equation(*given), plant._as_weight("terminal", 0 if terminal is None else terminal, n)

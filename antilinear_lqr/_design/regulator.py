@@ -289,7 +289,7 @@ def _bind(problem: tuple[Any, ...], named: dict[str, Any]) -> tuple[Plant, Any, 
         problem = _in_order(names, problem, named)
     given: tuple[Any, ...] = (*problem, None)
     *model, Q, R, N = given[: len(names)]
-    return as_plant(first if has_plant else kind_of(*model)(*model), driven=True), Q, R, N
+    return as_plant(first if has_plant else kind_of(*model)(*model), needs_input=True), Q, R, N
 
 
 def _in_order(names: tuple[str, ...], problem: tuple[Any, ...], named: dict[str, Any]) -> tuple[Any, ...]:

@@ -1,4 +1,7 @@
-"""The regulator with integral action."""
+"""The regulator with integral action: `lqr` on the plant augmented by ``z[k+1] = z + y - reference``.
+
+That this leaves no offset is the internal model principle (Francis and Wonham 1976).
+"""
 
 from __future__ import annotations
 
@@ -105,10 +108,10 @@ class Servo(Feedback):
         plant, K = self.plant, real_map(self.K)
         on_x, on_z = np.hsplit(K, [2 * plant.nstates])
         eye, labels = np.eye(on_z.shape[1]), with_suffix(plant.output_labels, "int")
-        # Against windup, the integrators move to where they would have asked for the input that was applied.
+        # Deadbeat anti-windup: the gain -pinv(Kz) makes the command equal the input that was applied.
         scales = power_of_two(np.abs(on_z).max(axis=0))
-        setback = -np.linalg.pinv(on_z / scales) / scales[:, None]
-        integrate: Terms = {"memory": eye, "output": eye, "reference": -eye, "excess": setback}
+        anti_windup = -np.linalg.pinv(on_z / scales) / scales[:, None]
+        integrate: Terms = {"memory": eye, "output": eye, "reference": -eye, "saturation_error": anti_windup}
         if self.estimator is None:
             return Law(plant, {"state": -on_x, "memory": -on_z}, None, integrate, labels)
         estimate = predictor(plant, real_map(self.estimator.L))
@@ -149,7 +152,7 @@ def lqi(
     >>> bool(abs(run.outputs[0, -1] - 2j) < 1e-9)
     True
     """
-    plant = as_plant(plant, driven=True)
+    plant = as_plant(plant, needs_input=True)
     n, m, p = plant.nstates, plant.ninputs, plant.noutputs
     Q, R, _ = plant._as_cost(Q, R, None)
     weight = scipy.linalg.block_diag(real_map(Q), real_map(plant._as_weight("QI", QI, p)))

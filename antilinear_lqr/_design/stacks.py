@@ -50,12 +50,12 @@ def _bind(plant: Any, *arguments: Any) -> tuple[Plant | None, list[Any]]:
         refuse_statespace("A", first)
         raise TypeError("lqr_batch takes (plant, Q, R, N=None) or (A, B, Q, R, N=None).")
     if isinstance(plant, list | tuple) and plant:
-        plants = [as_plant(one, driven=True) for one in plant]
+        plants = [as_plant(one, needs_input=True) for one in plant]
         if len({(one._kind, one.B.shape) for one in plants}) > 1:
             raise ValueError("The plants must be of one kind and size; see plant.to_widely_linear().")
         plant, found = plants[0], [[one.A for one in plants], [one.B for one in plants], *found]
     elif plant is not None:
-        found = [as_plant(plant, driven=True).A, plant.B, *found]
+        found = [as_plant(plant, needs_input=True).A, plant.B, *found]
     return plant, [*found, None][:5]
 
 

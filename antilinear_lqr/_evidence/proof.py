@@ -135,7 +135,7 @@ def prove(
     >>> proof.stable, [round(bound, 9) for bound in proof.cost(1)]
     (True, [3.0, 3.0625])
     """
-    plant, rtol = as_plant(plant, driven=True), as_nonnegative("rtol", rtol)
+    plant, rtol = as_plant(plant, needs_input=True), as_nonnegative("rtol", rtol)
     n, m = plant.B.shape
     if max(n, m) > limits.max_proof_states:
         raise ValueError(

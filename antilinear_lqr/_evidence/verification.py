@@ -69,7 +69,7 @@ def verify(
     >>> verify(AntilinearSystem(2j, 1), F=1.5j, X=3, Q=0, R=1).ok
     True
     """
-    plant, rtol = as_plant(plant, driven=True), as_nonnegative("rtol", rtol)
+    plant, rtol = as_plant(plant, needs_input=True), as_nonnegative("rtol", rtol)
     n, m = plant.B.shape
     gain, claimed = plant._as_matrix("F", F, m, n), working(plant._as_weight("X", X, n))
     *given, cross = map(working, (plant.A, plant.B, gain, *plant._as_cost(Q, R, N)))

@@ -51,25 +51,25 @@ class Analysis:
 
     def is_controllable(self) -> bool:
         """Whether the inputs can steer the state anywhere. A coupling at rounding level counts as none."""
-        return self._reaches(0.0)
+        return self._controllable_beyond(0.0)
 
     def is_stabilizable(self) -> bool:
         """Whether the inputs reach every mode that is not stable."""
-        return self._reaches(1 - ON_CIRCLE)
+        return self._controllable_beyond(1 - ON_CIRCLE)
 
     def is_observable(self) -> bool:
         """Whether the outputs determine the state."""
-        return self._shows(0.0)
+        return self._observable_beyond(0.0)
 
     def is_detectable(self) -> bool:
         """Whether the outputs show every mode that is not stable."""
-        return self._shows(1 - ON_CIRCLE)
+        return self._observable_beyond(1 - ON_CIRCLE)
 
-    def _reaches(self, radius: float) -> bool:
+    def _controllable_beyond(self, radius: float) -> bool:
         A, B, _, _ = self._working
         return uncontrollable_mode(A, B, radius) is None
 
-    def _shows(self, radius: float) -> bool:
+    def _observable_beyond(self, radius: float) -> bool:
         A, _, C, _ = self._working
         return C is None or uncontrollable_mode(A.T, C.T, radius) is None
 

@@ -270,10 +270,10 @@ def refuse_statespace(name: str, value: object) -> None:
         )
 
 
-def as_plant(plant: object, driven: bool = False) -> Plant:
+def as_plant(plant: object, needs_input: bool = False) -> Plant:
     if not isinstance(plant, Plant):
         refuse_statespace("plant", plant)
         raise TypeError(f"plant must be an AntilinearSystem or a WidelyLinearSystem; got {describe(plant)}.")
-    if driven and not plant.ninputs:
+    if needs_input and not plant.ninputs:
         raise ValueError("plant must have an input to be controlled by; it has no B.")
     return plant

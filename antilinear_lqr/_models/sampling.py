@@ -1,4 +1,9 @@
-"""From continuous time to a plant."""
+"""Zero-order-hold sampling by the block matrix exponential of Van Loan (1978).
+
+    exp(dt [[A, B], [0, -j w I]]) = [[Ad, Bd], [0, exp(-j w dt) I]]
+
+The lower block, zero in the source, turns the held input at the frame speed ``w``.
+"""
 
 from __future__ import annotations
 
@@ -66,21 +71,21 @@ def sample(
     C = np.eye(len(WidelyLinearSystem._as_square("A", A))) if C is None else C
     model = WidelyLinearSystem(A, B, C, D, states=states, inputs=inputs)
     check_dimension("The state with its delay", model.nstates + delay * model.ninputs)
-    rate, drive, C, D = model._paired
-    n, m = drive.shape
+    A_c, B_c, C, D = model._paired
+    n, m = B_c.shape
     with np.errstate(all="ignore"):
-        turning = paired(-1j * speed * np.eye(m // 2))
-        step = _exponential(dt * np.block([[rate, drive], [np.zeros((m, n)), turning]]), n)
+        rotation = paired(-1j * speed * np.eye(m // 2))
+        step = _exponential(dt * np.block([[A_c, B_c], [np.zeros((m, n)), rotation]]), n)
     # The columns are for x, the waiting inputs and u; the rows for x and the waiting inputs.
     size = n + delay * m
-    motion, output = np.eye(size, size + m, m), np.pad(np.hstack([C, D]), ((0, 0), (0, delay * m)))
-    motion[:n] = np.pad(step, ((0, 0), (0, delay * m)))
+    transition, output = np.eye(size, size + m, m), np.pad(np.hstack([C, D]), ((0, 0), (0, delay * m)))
+    transition[:n] = np.pad(step, ((0, 0), (0, delay * m)))
     labels = model.state_labels
     for age in range(delay if m else 0, 0, -1):
         labels += with_suffix(model.input_labels, f"delay{age}")
     return WidelyLinearSystem(
-        bimatrix_result(motion[:, :size], model.A, model.B if delay else None),
-        bimatrix_result(motion[:, size:], model.A, model.B),
+        bimatrix_result(transition[:, :size], model.A, model.B if delay else None),
+        bimatrix_result(transition[:, size:], model.A, model.B),
         Bimatrix._of_paired(output[:, :size]),
         Bimatrix._of_paired(output[:, size:]),
         dt=dt,

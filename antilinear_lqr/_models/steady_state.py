@@ -1,4 +1,4 @@
-"""The constant state and input that hold an output."""
+"""The constant state and input that hold an output: ``[[A - I, B], [C, D]] [x; u] = [0; y]``."""
 
 from __future__ import annotations
 

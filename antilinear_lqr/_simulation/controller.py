@@ -11,10 +11,10 @@ import numpy as np
 from .._arguments import Numbers, as_numbers, as_vector, describe
 from .._models.plant import Plant
 from .._numerics.linalg import Array, norm
-from .law import Law, Port, resolve
+from .law import Law, Port, solve_input
 
 # The order of the signals in a controller's work vector.
-_PORTS: tuple[Port, ...] = ("memory", "state", "output", "reference", "applied", "excess")
+_PORTS: tuple[Port, ...] = ("memory", "state", "output", "reference", "applied", "saturation_error")
 
 
 class Feedback:
@@ -28,15 +28,15 @@ class Feedback:
         return False
 
 
-class _Rule(NamedTuple):
+class _Matrices(NamedTuple):
     """A law as matrices on the work vector."""
 
     command: Array
     update: Array
-    through: Array | None
+    feedthrough: Array | None
 
     @classmethod
-    def of(cls, law: Law) -> _Rule:
+    def of(cls, law: Law) -> _Matrices:
         return cls(*law.matrices(*_PORTS), law.command.get("applied"))
 
 
@@ -67,11 +67,14 @@ class Controller:
         ends = list(itertools.accumulate(sizes[port] for port in _PORTS))
         self._slots = {port: slice(end - sizes[port], end) for port, end in zip(_PORTS, ends, strict=True)}
         self._size = ends[-1]
-        self._rule, self._rule_from_state = _Rule.of(self._law), _Rule.of(self._law.from_state())
+        self._matrices, self._matrices_from_state = (
+            _Matrices.of(self._law),
+            _Matrices.of(self._law.from_state()),
+        )
         self._memory, self._count = np.zeros(sizes["memory"], complex), 0
 
     def __getstate__(self) -> dict[str, Any]:
-        built = ("_law", "_slots", "_size", "_rule", "_rule_from_state")
+        built = ("_law", "_slots", "_size", "_matrices", "_matrices_from_state")
         return {key: value for key, value in vars(self).items() if key not in built}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -125,22 +128,22 @@ class Controller:
         for port, value in given.items():
             if value is not None:
                 work[slots[port]] = as_vector(port, value, slots[port].stop - slots[port].start)
-        command, update, through = self._rule_from_state if output is None else self._rule
+        command_matrix, update, feedthrough = self._matrices_from_state if output is None else self._matrices
         gain, pairs = law.gain, work.view(float)
         if gain is not None and gain.ndim == 3:
             if self._count >= len(gain):
                 raise ValueError(f"The plan's horizon of {len(gain)} steps is used up; call reset().")
-            command, gain = command[self._count], gain[self._count]
+            command_matrix, gain = command_matrix[self._count], gain[self._count]
         with np.errstate(all="ignore"):
-            free = command.dot(pairs)
+            explicit = command_matrix.dot(pairs)
             if reference is not None and gain is not None:
                 x_ref, u_ref = law.set_points.solve("reference", work[slots["reference"]].view(float))
-                free += u_ref + gain.dot(x_ref)
-            asked, applied = resolve(free, through, self._limit)
+                explicit += u_ref + gain.dot(x_ref)
+            command, applied = solve_input(explicit, feedthrough, self._limit)
             work[slots["applied"]] = u = applied.view(complex)
-            work[slots["excess"]] = (applied - asked).view(complex)
+            work[slots["saturation_error"]] = (applied - command).view(complex)
             memory = update.dot(pairs)
-        if not math.isfinite(norm(asked) + norm(memory)):
+        if not math.isfinite(norm(command) + norm(memory)):
             raise ValueError("The controller's signals overflow: the loop has diverged.")
         self._memory, self._count = memory.view(complex), self._count + 1
         return u

@@ -11,7 +11,7 @@ from .._interop import StateSpace
 from .._models.names import real_labels, with_suffix
 from .._numerics.linalg import Array
 from .._numerics.real_form import to_stacked
-from .law import Law, Port, Terms, unwind
+from .law import Law, Port, Terms, algebraic_loop_inverse
 
 
 def export(law: Law, name: str | None, reference: bool, applied_input: bool) -> StateSpace:
@@ -34,7 +34,7 @@ def law_arrays(law: Law) -> dict[str, Array]:
     law = law.from_state()
     matrices = (
         *_matrices(*_with_ports(law, law.reads("reference"), False)),
-        to_stacked(law.matrices("applied")[1] + law.matrices("excess")[1]),
+        to_stacked(law.matrices("applied")[1] + law.matrices("saturation_error")[1]),
     )
     return {f"{key}c": np.ascontiguousarray(M) for key, M in zip("ABCDW", matrices, strict=True)}
 
@@ -53,10 +53,12 @@ def _with_ports(law: Law, reference: bool, applied_input: bool) -> tuple[Law, di
             law = replace(law, command=law.command | {"reference": u_ref + law.gain @ x_ref})
     if applied_input:
         ports["applied"] = with_suffix(plant.input_labels, "applied")
-        excess = {port: -M for port, M in law.command.items()}
-        law = law.substitute("excess", excess | {"applied": excess.get("applied", 0) + eye})
+        saturation_error = {port: -M for port, M in law.command.items()}
+        law = law.substitute(
+            "saturation_error", saturation_error | {"applied": saturation_error.get("applied", 0) + eye}
+        )
     else:
-        inverse = unwind(law.command.get("applied", 0 * eye))
+        inverse = algebraic_loop_inverse(law.command.get("applied", 0 * eye))
         command: Terms = {port: inverse @ M for port, M in law.command.items() if port != "applied"}
         law = replace(law, command=command).substitute("applied", command)
     return law, ports

@@ -1,4 +1,10 @@
-"""The one description of a feedback law, from which it is simulated, stepped and exported."""
+"""The one description of a feedback law, from which it is simulated, stepped and exported.
+
+With ``xc`` the controller's state, ``s`` its measurements and reference, ``v`` the command and ``u`` the
+applied input, it is the general anti-windup form (Hanus, Kinnaert and Henrotte 1987)::
+
+    v = Cc xc + Dc s + Du u,    u = limit(v),    xc[k+1] = Ac xc + Bc s + Bu u + W (u - v)
+"""
 
 from __future__ import annotations
 
@@ -13,7 +19,7 @@ from .._models.steady_state import SetPoints
 from .._numerics.linalg import Array, norm, under_feedback
 from .._numerics.real_form import from_pairs
 
-Port = Literal["memory", "state", "output", "reference", "applied", "excess"]
+Port = Literal["memory", "state", "output", "reference", "applied", "saturation_error"]
 Terms = dict[Port, Array]
 
 
@@ -21,18 +27,18 @@ Terms = dict[Port, Array]
 class Law:
     """A linear controller, as paired real matrices that each multiply one of these signals:
 
-    memory      the controller's own state
-    state       the plant's state
-    output      the plant's output
-    reference   the output that is wanted
-    applied     the input that the actuator gave, after any limit
-    excess      that input less the one that was asked for
+    memory             the controller's own state
+    state              the plant's state
+    output             the plant's output
+    reference          the output that is wanted
+    applied            the input that the actuator gave, after any limit
+    saturation_error   that input less the command
     """
 
     plant: Plant
     """The controller's model."""
     command: Terms
-    """The input asked for is the sum of these terms. The one in the state may have a matrix for each step."""
+    """The command is the sum of these terms. The one in the state may have a matrix for each step."""
     gain: Array | None
     """The ``K`` of a regulator, which reaches a set point by feedforward. None if it has no use for one."""
     update: Terms = field(default_factory=dict)
@@ -56,7 +62,14 @@ class Law:
         """The number of complex entries of each signal."""
         n, m, p = self.plant.nstates, self.plant.ninputs, self.plant.noutputs
         memory = len(self.memory_labels)
-        return {"memory": memory, "state": n, "output": p, "reference": p, "applied": m, "excess": m}
+        return {
+            "memory": memory,
+            "state": n,
+            "output": p,
+            "reference": p,
+            "applied": m,
+            "saturation_error": m,
+        }
 
     def reads(self, port: Port) -> bool:
         return port in self.command or port in self.update
@@ -107,34 +120,35 @@ def saturate(u: Array, limit: Array) -> Array:
     return (u / np.maximum(np.abs(u) / limit, 1.0)).view(float)
 
 
-def resolve(free: Array, through: Array | None, limit: Array | None) -> tuple[Array, Array]:
-    """The input asked for, and the one applied, where ``asked = free + through @ applied``.
+def solve_input(explicit: Array, feedthrough: Array | None, limit: Array | None) -> tuple[Array, Array]:
+    """The command and the applied input, where ``command = explicit + feedthrough @ applied``.
 
-    The second term is there only if a controller acts at once on an output that ``D`` ties to the input.
+    That algebraic loop arises if a controller acts at once on an output that ``D`` ties to the input. Under a
+    limit it is solved by SciPy's `root`.
     """
-    if through is None:
-        return free, free if limit is None else saturate(free, limit)
-    asked = unwind(through) @ free
-    if limit is None or not np.isfinite(asked).all() or (np.abs(from_pairs(asked)) <= limit).all():
-        return asked, asked
+    if feedthrough is None:
+        return explicit, explicit if limit is None else saturate(explicit, limit)
+    command = algebraic_loop_inverse(feedthrough) @ explicit
+    if limit is None or not np.isfinite(command).all() or (np.abs(from_pairs(command)) <= limit).all():
+        return command, command
     from scipy.optimize import root
 
-    def miss(asked: Array) -> Array:
-        return free + through @ saturate(asked, limit) - asked
+    def residual(command: Array) -> Array:
+        return explicit + feedthrough @ saturate(command, limit) - command
 
-    for guess in (asked, free):
-        asked = root(miss, guess, tol=1e-15).x
-        if norm(miss(asked)) <= 1e-11 * (norm(free) + norm(asked)):
-            return asked, saturate(asked, limit)
+    for guess in (command, explicit):
+        command = root(residual, guess, tol=1e-15).x
+        if norm(residual(command)) <= 1e-11 * (norm(explicit) + norm(command)):
+            return command, saturate(command, limit)
     raise ValueError(_ILL_POSED)
 
 
-def unwind(through: Array) -> Array:
-    """``(I - through)^-1``, which solves an algebraic loop."""
-    eye = np.eye(len(through))
-    if np.abs(1 - np.linalg.eigvals(through)).min() < 1e-12:
+def algebraic_loop_inverse(feedthrough: Array) -> Array:
+    """``(I - feedthrough)^-1``, which solves an algebraic loop."""
+    eye = np.eye(len(feedthrough))
+    if np.abs(1 - np.linalg.eigvals(feedthrough)).min() < 1e-12:
         raise ValueError(_ILL_POSED)
-    return np.linalg.solve(eye - through, eye)
+    return np.linalg.solve(eye - feedthrough, eye)
 
 
 _ILL_POSED = (

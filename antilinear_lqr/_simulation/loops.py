@@ -15,8 +15,8 @@ from .._numerics.linalg import Array, mul, norm, under_feedback
 from .._numerics.poles import spectral_radius
 from .._numerics.real_form import as_pairs, from_pairs, paired, parts, to_stacked
 from .._numerics.recurrence import propagate
-from .law import Law, Port, Terms, resolve, unwind
-from .signals import Feeds, apply, filled, total
+from .law import Law, Port, Terms, algebraic_loop_inverse, solve_input
+from .signals import Exogenous, apply, filled, total
 
 # An unstable loop is reported once the state is this many times what was put into it.
 _DIVERGED = 1e12
@@ -28,32 +28,32 @@ class Stepper(Protocol):
     def step(self, *, state: Any, output: Any, reference: Any) -> Any: ...
 
 
-class Wiring(NamedTuple):
+class Interconnection(NamedTuple):
     """A plant joined to a law, with ``z`` for the plant's state followed by the law's memory::
 
-    asked = C z + through u + offset,    z[k+1] = A z + B u + windup (u - asked) + forcing
+    command = C z + feedthrough u + offset,    z[k+1] = A z + B u + anti_windup (u - command) + forcing
     """
 
     A: Array
     B: Array
     C: Array
-    through: Array | None
-    windup: Array
+    feedthrough: Array | None
+    anti_windup: Array
     offset: Array | None = None
     forcing: Array | None = None
 
-    def linear(self) -> Wiring:
+    def linear(self) -> Interconnection:
         """The same loop with no limit, solved for the input."""
-        if self.through is None:
+        if self.feedthrough is None:
             return self
-        inverse = unwind(self.through)
-        return self._replace(C=inverse @ self.C, through=None, offset=apply(inverse, self.offset))
+        inverse = algebraic_loop_inverse(self.feedthrough)
+        return self._replace(C=inverse @ self.C, feedthrough=None, offset=apply(inverse, self.offset))
 
 
-def wire(plant: Plant, law: Law, feeds: Feeds) -> Wiring:
+def interconnect(plant: Plant, law: Law, exogenous: Exogenous) -> Interconnection:
     A, B, C, D = plant._paired
     n, size = len(A), 2 * len(law.memory_labels)
-    known, disturbance, w, v, reference = feeds
+    known, disturbance, w, v, reference = exogenous
     # What each of the law's signals is: a matrix on the plant's state, one on the input, and the rest.
     readings: dict[Port, tuple[Array | None, Array | None, Array | None]] = {
         "state": (None, None, v if plant.C is None else None),
@@ -72,15 +72,15 @@ def wire(plant: Plant, law: Law, feeds: Feeds) -> Wiring:
         on_memory = np.broadcast_to(terms.get("memory", 0.0), (*on_x.shape[:-1], size))
         return np.concatenate([on_x, on_memory], axis=-1), on_u, rest
 
-    command, through, offset = read(law.command, B.shape[1])
-    update, told, heard = read(law.update, size)
-    forcing = total(_padded(total(apply(B, disturbance), w), 0, size), _padded(heard, n, 0))
-    return Wiring(
+    command, feedthrough, offset = read(law.command, B.shape[1])
+    update, update_on_u, update_offset = read(law.update, size)
+    forcing = total(_padded(total(apply(B, disturbance), w), 0, size), _padded(update_offset, n, 0))
+    return Interconnection(
         np.vstack([np.hstack([A, np.zeros((n, size))]), update]),
-        np.vstack([B, told]),
+        np.vstack([B, update_on_u]),
         command,
-        through if through.any() else None,
-        np.vstack([np.zeros_like(B), law.update.get("excess", np.zeros_like(told))]),
+        feedthrough if feedthrough.any() else None,
+        np.vstack([np.zeros_like(B), law.update.get("saturation_error", np.zeros_like(update_on_u))]),
         total(offset, known),
         forcing,
     )
@@ -91,8 +91,8 @@ def closed_loop(law: Law, kind: type[Plant], from_reference: bool = False) -> Pl
     plant = law.plant
     labels = with_suffix(plant.output_labels, "ref") if from_reference else plant.input_labels
     each = np.eye(2 * len(labels))[None]
-    A, B, command, _, _, offset, forcing = wire(
-        plant, law, Feeds(reference=each) if from_reference else Feeds(each)
+    A, B, command, _, _, offset, forcing = interconnect(
+        plant, law, Exogenous(reference=each) if from_reference else Exogenous(each)
     ).linear()
     offset, forcing = (
         filled(offset, (*each.shape[:2], B.shape[1]))[0].T,
@@ -124,13 +124,13 @@ def _padded(signal: Array | None, before: int, after: int) -> Array | None:
     )
 
 
-def run_law(loop: Wiring, limit: Array | None, z: Array) -> tuple[Array, list[Warning]]:
+def run_law(loop: Interconnection, limit: Array | None, z: Array) -> tuple[Array, list[Warning]]:
     """Fill in ``z`` from its first sample, and return the inputs and any warning."""
     loop = loop.linear() if limit is None else loop
-    A, B, C, through, windup, offset, forcing = loop
+    A, B, C, feedthrough, anti_windup, offset, forcing = loop
     shape = (*z.shape[:2], B.shape[1])
     z[1:] = filled(total(forcing, apply(B, offset) if limit is None else None), z.shape)[:-1]
-    put_in, radius = _largest(z), None
+    excitation, radius = _largest(z), None
     if limit is None and C.ndim == 2:
         T = under_feedback(A, B, -C)
         propagate(T, z)
@@ -142,27 +142,27 @@ def run_law(loop: Wiring, limit: Array | None, z: Array) -> tuple[Array, list[Wa
     else:
         u, C = np.array(filled(offset, shape)), np.broadcast_to(C, (len(z), *C.shape[-2:]))
         for k in range(len(z)):
-            free = u[k] + z[k] @ C[k].T
-            if through is None:
-                asked, u[k] = resolve(free, None, limit)
+            explicit = u[k] + z[k] @ C[k].T
+            if feedthrough is None:
+                command, u[k] = solve_input(explicit, None, limit)
             else:
-                asked, u[k] = np.stack([resolve(one, through, limit) for one in free], axis=1)
-            z[k + 1 : k + 2] += z[k] @ A.T + u[k] @ B.T + (u[k] - asked) @ windup.T
-    return u, _divergence(z, put_in, radius)
+                command, u[k] = np.stack([solve_input(one, feedthrough, limit) for one in explicit], axis=1)
+            z[k + 1 : k + 2] += z[k] @ A.T + u[k] @ B.T + (u[k] - command) @ anti_windup.T
+    return u, _divergence(z, excitation, radius)
 
 
 def run_steppers(
-    plant: Plant, steppers: list[Stepper], feeds: Feeds, x: Array, errors: Any
+    plant: Plant, steppers: list[Stepper], exogenous: Exogenous, x: Array, errors: Any
 ) -> tuple[Array, list[Warning]]:
     """`run_law` for controllers that can only be called. ``errors`` are the user's NumPy settings."""
     A, B, C, D = plant._paired
     samples = x.shape[:2]
     u, noise = (
-        np.array(filled(feeds.known, (*samples, B.shape[1]))),
-        filled(feeds.measurement_noise, (*samples, len(C))),
+        np.array(filled(exogenous.known, (*samples, B.shape[1]))),
+        filled(exogenous.measurement_noise, (*samples, len(C))),
     )
-    x[1:] = filled(total(apply(B, feeds.disturbance), feeds.process_noise), x.shape)[:-1]
-    put_in, immediate = _largest(x), D.any()
+    x[1:] = filled(total(apply(B, exogenous.disturbance), exogenous.process_noise), x.shape)[:-1]
+    excitation, immediate = _largest(x), D.any()
     for run, stepper in enumerate(steppers):
         for k, now in enumerate(x[:, run]):
             if not np.isfinite(now).all():
@@ -170,21 +170,21 @@ def run_steppers(
                 break
             y = from_pairs(C @ now + noise[k, run])
             state = y.copy() if plant.C is None else from_pairs(now.copy())
-            wanted = (
+            reference = (
                 None
-                if feeds.reference is None
-                else from_pairs(filled(feeds.reference, noise.shape)[k, run].copy())
+                if exogenous.reference is None
+                else from_pairs(filled(exogenous.reference, noise.shape)[k, run].copy())
             )
             try:
                 with np.errstate(**errors):
-                    answer = stepper.step(state=state, output=None if immediate else y, reference=wanted)
+                    answer = stepper.step(state=state, output=None if immediate else y, reference=reference)
             except Exception as problem:
                 if immediate:
                     problem.add_note("simulate passed output=None: with D nonzero, y depends on the input.")
                 raise
             u[k, run] += as_pairs(as_vector(f"The input from gain.step at step {k}", answer, plant.ninputs))
             x[k + 1 : k + 2, run] += A @ now + B @ u[k, run]
-    return u, _divergence(x, put_in, None)
+    return u, _divergence(x, excitation, None)
 
 
 def _largest(z: Array) -> float:
@@ -205,11 +205,11 @@ def _mean_radius(A: Array, B: Array, gains: Array) -> float:
     return float(np.exp((exponent + np.log(_radius(transition))) / len(gains)))
 
 
-def _divergence(z: Array, put_in: float, radius: Callable[[], float] | None) -> list[Warning]:
+def _divergence(z: Array, excitation: float, radius: Callable[[], float] | None) -> list[Warning]:
     """A loop that is not linear has no radius, and counts as unstable if it was still growing."""
     final = _largest(z[-1])
-    put_in = put_in or _largest(z[z.any(axis=(1, 2)).argmax()])
-    if np.isfinite(final) and final <= _DIVERGED * put_in:
+    excitation = excitation or _largest(z[z.any(axis=(1, 2)).argmax()])
+    if np.isfinite(final) and final <= _DIVERGED * excitation:
         return []
     growth = radius() if radius else 0.0
     cause = f" The loop is unstable, with spectral radius {growth:.6g}." if growth > 1 else ""

@@ -17,8 +17,8 @@ from .._numerics.linalg import Array
 from .._numerics.real_form import as_pairs, from_pairs
 from .controller import Controller, Feedback
 from .law import Law, predictor
-from .loops import Stepper, run_law, run_steppers, wire
-from .signals import Feeds, apply, as_setpoint, as_signal, filled, for_each_run, total
+from .loops import Stepper, interconnect, run_law, run_steppers
+from .signals import Exogenous, apply, as_setpoint, as_signal, filled, for_each_run, total
 from .trajectory import Trajectory
 
 
@@ -88,7 +88,7 @@ def simulate(
     size = n + (len(law.memory_labels) if law else 0)
     check_record("steps", steps, (size + m + p) * runs * (steps + 1))
     x0 = as_vectors("x0", x0, n)
-    feeds = Feeds(
+    exogenous = Exogenous(
         as_signal("inputs", inputs, m, runs, steps),
         as_signal("disturbance", disturbance, m, runs, steps),
         as_signal("process_noise", process_noise, n, runs, steps),
@@ -107,20 +107,20 @@ def simulate(
 
     errors = np.geterr()
     with np.errstate(all="ignore"):
-        feeds = _with_feedforward(feeds, plant, law, setpoint, runs)
+        exogenous = _with_feedforward(exogenous, plant, law, setpoint, runs)
         if law:
-            u, found = run_law(wire(plant, law, feeds), limit, z)
+            u, found = run_law(interconnect(plant, law, exogenous), limit, z)
         else:
-            u, found = run_steppers(plant, _steppers(gain, runs), feeds, z, errors)
-        y = _outputs(plant, z[..., : 2 * n], u, feeds)
+            u, found = run_steppers(plant, _steppers(gain, runs), exogenous, z, errors)
+        y = _outputs(plant, z[..., : 2 * n], u, exogenous)
 
     def signals(pairs: Array, part: slice = slice(None)) -> Array:
         M = from_pairs(pairs)[..., part]
         return M[:, 0].T if x0.ndim == 1 else M.T
 
-    felt = feeds if plant.C is None else feeds._replace(measurement_noise=None)
+    acting = exogenous if plant.C is None else exogenous._replace(measurement_noise=None)
     design = gain._design if law and isinstance(gain, Controller) and limit is None else gain
-    undisturbed = all(signal is None for signal in felt)
+    undisturbed = all(signal is None for signal in acting)
     return Trajectory(
         plant,
         np.arange(steps + 1) * float(plant.dt),
@@ -129,8 +129,8 @@ def simulate(
         signals(y),
         None if estimated is None else signals(z, estimated),
         design if undisturbed and isinstance(design, Feedback) and design._predicts_cost(plant) else None,
-        None if feeds.reference is None else signals(np.array(filled(feeds.reference, y.shape))),
-        emit(_constant_noises(feeds, steps) + found),
+        None if exogenous.reference is None else signals(np.array(filled(exogenous.reference, y.shape))),
+        emit(_constant_noises(exogenous, steps) + found),
     )
 
 
@@ -205,31 +205,33 @@ def _steppers(gain: Any, runs: int) -> list[Stepper]:
     return [gain] if runs == 1 else [copy.deepcopy(gain) for _ in range(runs)]
 
 
-def _with_feedforward(feeds: Feeds, plant: Plant, law: Law | None, setpoint: Any, runs: int) -> Feeds:
+def _with_feedforward(
+    exogenous: Exogenous, plant: Plant, law: Law | None, setpoint: Any, runs: int
+) -> Exogenous:
     """The feeds with the known input that takes a regulator to its set point, and the output held there."""
     if law is None or law.gain is None:
         if setpoint is not None:
             raise ValueError("setpoint is for regulators; give this controller a reference instead.")
-        return feeds
+        return exogenous
     if setpoint is not None:
-        if feeds.reference is not None:
+        if exogenous.reference is not None:
             raise ValueError("setpoint and reference both say where to go; give only one.")
         x_ref, u_ref = as_setpoint(setpoint, law.plant.nstates, law.plant.ninputs, runs)
         if law.plant.noutputs == plant.noutputs:
             _, _, C, D = law.plant._paired
-            feeds = feeds._replace(reference=x_ref @ C.T + u_ref @ D.T)
-    elif feeds.reference is not None:
+            exogenous = exogenous._replace(reference=x_ref @ C.T + u_ref @ D.T)
+    elif exogenous.reference is not None:
         if law.plant.noutputs != plant.noutputs:
             raise ValueError(
                 f"gain takes a reference for {law.plant.noutputs} outputs; plant has {plant.noutputs}."
             )
-        x_ref, u_ref = law.set_points.solve("reference", feeds.reference)
+        x_ref, u_ref = law.set_points.solve("reference", exogenous.reference)
     else:
-        return feeds
-    return feeds._replace(known=total(feeds.known, u_ref, apply(law.gain, x_ref)))
+        return exogenous
+    return exogenous._replace(known=total(exogenous.known, u_ref, apply(law.gain, x_ref)))
 
 
-def _constant_noises(feeds: Feeds, steps: int) -> list[Warning]:
+def _constant_noises(exogenous: Exogenous, steps: int) -> list[Warning]:
     """A warning for each noise that is a constant which could be a variance."""
     return [
         UserWarning(
@@ -238,14 +240,14 @@ def _constant_noises(feeds: Feeds, steps: int) -> list[Warning]:
             "the same seed twice makes them equal. For a bias, give a sample for each step."
         )
         for name in ("process_noise", "measurement_noise")
-        if (noise := getattr(feeds, name)) is not None and len(noise) == 1 <= steps
+        if (noise := getattr(exogenous, name)) is not None and len(noise) == 1 <= steps
         if noise.any() and (noise >= 0).all() and not noise[..., 1::2].any()
     ]
 
 
-def _outputs(plant: Plant, x: Array, u: Array, feeds: Feeds) -> Array:
+def _outputs(plant: Plant, x: Array, u: Array, exogenous: Exogenous) -> Array:
     if plant.C is None:
-        return np.array(total(x, feeds.measurement_noise))
+        return np.array(total(x, exogenous.measurement_noise))
     _, _, C, D = plant._paired
-    y = total(apply(C, x), apply(D, total(u, feeds.disturbance)), feeds.measurement_noise)
+    y = total(apply(C, x), apply(D, total(u, exogenous.disturbance)), exogenous.measurement_noise)
     return np.array(filled(y, (*x.shape[:2], len(C))))

@@ -12,7 +12,7 @@ from .._numerics.linalg import Array, mul
 from .._numerics.real_form import as_pairs
 
 
-class Feeds(NamedTuple):
+class Exogenous(NamedTuple):
     """None stands for zero. An axis of length 1 is shared by all times, or by all runs."""
 
     known: Array | None = None
