@@ -6,13 +6,15 @@ import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any, Generic, overload
 
 import numpy as np
 
-from .._arguments import as_count
+from .._arguments import Numbers, as_count
 from .._errors import BatchWarning, RiccatiError, warn
-from .._models.bimatrix import Matrix, MatrixLike, conjugate_gain, working
+from .._models.bimatrix import Bimatrix, MatrixLike, conjugate_gain, working
 from .._models.plant import Plant
+from .._models.typing import MatrixT
 from .._numerics.linalg import Array
 from .._riccati import fast_path
 from .._riccati.equation import Equation
@@ -22,7 +24,7 @@ from .stacks import Members, checked_stacks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Batch:
+class Batch(Generic[MatrixT]):
     """The result of `lqr_batch`. Every attribute starts with the broadcast leading axes.
 
     Attributes
@@ -37,8 +39,8 @@ class Batch:
     error_estimate : ndarray
     """
 
-    F: Matrix
-    X: Matrix
+    F: MatrixT
+    X: MatrixT
     ok: Array
     reasons: Array
     error_estimate: Array
@@ -47,7 +49,7 @@ class Batch:
         return f"<Batch: shape={self.ok.shape}, failed={self.ok.size - self.ok.sum()}>"
 
     @property
-    def K(self) -> Matrix:
+    def K(self) -> MatrixT:
         """The gains in ``u = -K x``: for antilinear plants, ``conj(F)``."""
         return conjugate_gain(self.F)
 
@@ -59,7 +61,17 @@ class Batch:
         }
 
 
+@overload
 def lqr_batch(
+    A: Plant[MatrixT] | Sequence[Plant[MatrixT]], *weights: Any, **named: Any
+) -> Batch[MatrixT]: ...
+@overload
+def lqr_batch(*, plant: Plant[MatrixT] | Sequence[Plant[MatrixT]], **named: Any) -> Batch[MatrixT]: ...
+@overload
+def lqr_batch(A: Bimatrix | Sequence[Bimatrix], *rest: Any, **named: Any) -> Batch[Bimatrix]: ...
+@overload
+def lqr_batch(A: Numbers, *rest: Any, **named: Any) -> Batch[Array]: ...
+def lqr_batch(  # type: ignore[misc]
     A: MatrixLike | Plant | None = None,
     B: MatrixLike | None = None,
     Q: MatrixLike | None = None,

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Generic, Literal
 
 import numpy as np
 
 from .._interop import StateSpace
-from .._models.bimatrix import Matrix, MatrixLike, real_map
+from .._models.bimatrix import MatrixLike, real_map
 from .._models.names import with_suffix
 from .._models.plant import Plant, as_plant
+from .._models.typing import MatrixT
 from .._numerics.linalg import Array, mul, under_feedback
 from .._simulation.controller import Feedback
 from .._simulation.export import export, law_arrays
@@ -23,14 +24,14 @@ Form = Literal["predictor", "filter"]
 
 
 @dataclass(frozen=True, eq=False)
-class Compensator(Feedback):
+class Compensator(Feedback, Generic[MatrixT]):
     """The result of `lqg`: the feedback ``u = -K xe`` on an estimate of the state.
 
     Pass it to `simulate` as ``gain`` or to `Controller`, or take it to python-control with `to_statespace`.
     """
 
-    regulator: Design
-    estimator: Estimator
+    regulator: Design[MatrixT]
+    estimator: Estimator[MatrixT]
     form: Form = "predictor"
 
     def __repr__(self) -> str:
@@ -40,19 +41,19 @@ class Compensator(Feedback):
         )
 
     @property
-    def plant(self) -> Plant:
+    def plant(self) -> Plant[MatrixT]:
         return self.regulator.plant
 
     @property
-    def F(self) -> Matrix:
+    def F(self) -> MatrixT:
         return self.regulator.F
 
     @property
-    def L(self) -> Matrix:
+    def L(self) -> MatrixT:
         return self.estimator.L
 
     @property
-    def K(self) -> Matrix:
+    def K(self) -> MatrixT:
         return self.regulator.K
 
     @property
@@ -66,7 +67,7 @@ class Compensator(Feedback):
         return self.estimator.warnings + self.regulator.warnings
 
     @property
-    def closed_loop(self) -> Plant:
+    def closed_loop(self) -> Plant[MatrixT]:
         """The plant and controller as one plant with the state ``[x; xe]``.
 
         Its input adds to the feedback and is known to the estimator, like the ``inputs`` of `simulate`.
@@ -106,7 +107,7 @@ class Compensator(Feedback):
 
 
 def lqg(
-    plant: Plant,
+    plant: Plant[MatrixT],
     Q: MatrixLike,
     R: MatrixLike,
     QN: MatrixLike,
@@ -116,7 +117,7 @@ def lqg(
     G: MatrixLike | None = None,
     NN: MatrixLike | None = None,
     form: Form = "predictor",
-) -> Compensator:
+) -> Compensator[MatrixT]:
     """Design the controller that joins ``lqr(plant, Q, R, N)`` and ``lqe(plant, QN, RN, NN, G=G)``.
 
     With ``form="predictor"``, ``u[k]`` acts on the estimate from the outputs before ``y[k]``. With

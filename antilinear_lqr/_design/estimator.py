@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple, Self
+from typing import Any, Generic, NamedTuple, Self
 
 import numpy as np
 
 from .._arguments import require_semidefinite
 from .._equations.derived import own_copy
 from .._errors import Breakdown, NoSolutionError, NotDetectableError, emit
-from .._models.bimatrix import Bimatrix, Matrix, MatrixLike, working
+from .._models.bimatrix import Bimatrix, MatrixLike, working
 from .._models.plant import Plant, as_plant
 from .._models.real_form import plain_arrays
+from .._models.typing import MatrixT
 from .._numerics.hermitian_solver import HermitianSolver
 from .._numerics.linalg import Array, adjoint, hermitian_part, power_of_two, under_feedback
 from .._numerics.multiword import Multiword
@@ -36,13 +37,13 @@ _MESSAGES = Messages(
 )
 
 
-class _Unpacked(NamedTuple):
-    L: Matrix
-    P: Matrix
+class _Unpacked(NamedTuple, Generic[MatrixT]):
+    L: MatrixT
+    P: MatrixT
     E: Array
 
 
-class Estimator(_Unpacked):
+class Estimator(_Unpacked[MatrixT]):
     """The result of `lqe`: the tuple ``L, P, E``. For a widely linear plant, ``L`` and ``P`` are bimatrices.
 
     Attributes
@@ -62,7 +63,7 @@ class Estimator(_Unpacked):
         The warnings that were issued with this result.
     """
 
-    M: Matrix = None
+    M: Bimatrix = None  # type: ignore[assignment]
     error_estimate: float = math.nan
     warnings: tuple[Warning, ...] = ()
 
@@ -85,8 +86,13 @@ class Estimator(_Unpacked):
 
 
 def lqe(
-    plant: Plant, QN: MatrixLike, RN: MatrixLike, NN: MatrixLike | None = None, *, G: MatrixLike | None = None
-) -> Estimator:
+    plant: Plant[MatrixT],
+    QN: MatrixLike,
+    RN: MatrixLike,
+    NN: MatrixLike | None = None,
+    *,
+    G: MatrixLike | None = None,
+) -> Estimator[MatrixT]:
     """Design the steady-state Kalman filter.
 
     With ``~x`` for the conjugate, and white, circular noises ``w`` and ``v``::

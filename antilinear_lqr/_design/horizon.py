@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 
 from .._arguments import Numbers, as_count
 from .._errors import WARNING_THRESHOLD, AccuracyWarning, emit
 from .._limits import check_record
-from .._models.bimatrix import Matrix, MatrixLike, conjugate_gain, real_map, working
+from .._models.bimatrix import MatrixLike, conjugate_gain, real_map, working
 from .._models.plant import Plant, as_plant
+from .._models.typing import MatrixT
 from .._numerics.linalg import Array, same_dtype
 from .._riccati.difference_equation import solve_backward
 from .._riccati.equation import Equation
@@ -29,7 +30,7 @@ _INACCURATE = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan(Feedback):
+class Plan(Feedback, Generic[MatrixT]):
     """The result of `finite_horizon_lqr`. Pass it to `simulate` as ``gain``.
 
     Attributes
@@ -46,9 +47,9 @@ class Plan(Feedback):
         The warnings that were issued with this result.
     """
 
-    plant: Plant
-    F: Matrix
-    X: Matrix
+    plant: Plant[MatrixT]
+    F: MatrixT
+    X: MatrixT
     error_estimate: float = math.nan
     warnings: tuple[Warning, ...] = ()
 
@@ -60,7 +61,7 @@ class Plan(Feedback):
         return len(self.F)
 
     @property
-    def K(self) -> Matrix:
+    def K(self) -> MatrixT:
         """The gains in ``u = -K[k] x``: for an antilinear plant, ``conj(F)``."""
         return conjugate_gain(self.F)
 
@@ -81,14 +82,14 @@ class Plan(Feedback):
 
 
 def finite_horizon_lqr(
-    plant: Plant,
+    plant: Plant[MatrixT],
     Q: MatrixLike,
     R: MatrixLike,
     horizon: int,
     N: MatrixLike | None = None,
     *,
     terminal: MatrixLike | None = None,
-) -> Plan:
+) -> Plan[MatrixT]:
     """Minimize the cost of `lqr` over steps 0 to ``horizon - 1``, plus ``x^H terminal x`` at the end.
 
     ``terminal`` is zero by default. The plant need not be stabilizable.
@@ -116,10 +117,5 @@ def finite_horizon_lqr(
     A, last = same_dtype(eq.A, working(end))
     K, X, error = solve_backward(Equation.of(A, *eq[1:]), last, horizon)
     found = [] if error <= WARNING_THRESHOLD else [AccuracyWarning(_INACCURATE.format(error))]
-    return Plan(
-        plant,
-        plant._result(np.conjugate(K, out=K), *given, end),
-        plant._result(X, *given, end),
-        error,
-        emit(found),
-    )
+    F = plant._result(np.conjugate(K, out=K), *given, end)
+    return Plan(plant, F, plant._result(X, *given, end), error, emit(found))

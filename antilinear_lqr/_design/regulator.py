@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, overload
+from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from .._models.antilinear import AntilinearSystem
 from .._models.bimatrix import Bimatrix, Matrix, MatrixLike, conjugate_gain, real_map, working
 from .._models.plant import Plant, as_plant, refuse_statespace
 from .._models.real_form import plain_arrays
+from .._models.typing import MatrixT, Unpacks
 from .._models.widely_linear import WidelyLinearSystem
 from .._numerics.linalg import Array, under_feedback
 from .._numerics.real_form import to_stacked
@@ -33,7 +34,7 @@ from .._simulation.law import Law
 from .cost import optimal_cost
 
 
-def regulator_equation(A: Matrix, B: Matrix, Q: Matrix, R: Matrix, N: Matrix) -> Equation:
+def regulator_equation(A: Matrix, B: Matrix, Q: Matrix, R: Matrix, N: Matrix | None = None) -> Equation:
     """The paper's equation belongs to the conjugated plant. Its gain is our ``K``, the conjugate of ``F``."""
     return Equation.of(working(A).conj(), working(B).conj(), working(Q), working(R), working(N))
 
@@ -44,7 +45,7 @@ def gain_arrays(F: Matrix, X: Matrix) -> dict[str, Array]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Design(Feedback):
+class Design(Unpacks[MatrixT], Feedback):
     """The result of `lqr`. It unpacks to copies of ``F, X, E``.
 
     Attributes
@@ -66,12 +67,12 @@ class Design(Feedback):
         The warnings that were issued with this result.
     """
 
-    plant: Plant
-    Q: Matrix
-    R: Matrix
-    N: Matrix
-    F: Matrix
-    X: Matrix
+    plant: Plant[MatrixT]
+    Q: MatrixT
+    R: MatrixT
+    N: MatrixT | None
+    F: MatrixT
+    X: MatrixT
     error_estimate: float
     history: History
     refinements: int
@@ -83,7 +84,7 @@ class Design(Feedback):
     def __len__(self) -> int:
         return 3
 
-    def __getitem__(self, index: int | slice) -> Any:
+    def __getitem__(self, index: Any) -> Any:
         names = ("F", "X", "E")[index]
         if isinstance(names, str):
             return own_copy(getattr(self, names))
@@ -94,7 +95,7 @@ class Design(Feedback):
         return f"<Design: {sizes}, iterations={self.iterations}, error_estimate={self.error_estimate:.0e}>"
 
     @property
-    def K(self) -> Matrix:
+    def K(self) -> MatrixT:
         """The gain in ``u = -K x``: for an antilinear plant, ``conj(F)``."""
         return conjugate_gain(self.F)
 
@@ -108,11 +109,11 @@ class Design(Feedback):
         return len(self.history)
 
     @derived("F")
-    def closed_loop(self) -> Plant:
+    def closed_loop(self) -> Plant[MatrixT]:
         """The plant under feedback, with ``A - B F`` as its ``A``. Its input adds to the feedback."""
         plant = self.plant
 
-        def closed(M: Matrix, by_input: Matrix) -> Matrix:
+        def closed(M: Matrix, by_input: Matrix | None) -> Matrix:
             return plant._result(under_feedback(*map(working, (M, by_input, self.F))), M, by_input, self.F)
 
         return plant._kind(
@@ -146,7 +147,7 @@ class Design(Feedback):
         """Check this design by simulation; see `verify`."""
         return verify(self.plant, self.F, self.X, self.Q, self.R, self.N, x0=x0, rtol=rtol)
 
-    def prove(self, *, rtol: float = 1e-6) -> Proof:
+    def prove(self, *, rtol: float = 1e-6) -> Proof[MatrixT]:
         """Prove this design stable and optimal; see `prove`."""
         return prove(self.plant, self.F, self.Q, self.R, self.N, rtol=rtol)
 
@@ -177,35 +178,34 @@ class Design(Feedback):
         return plot_poles(self.plant.poles(), self.E, ax)
 
 
-@overload
-def lqr(
-    plant: Plant,
-    Q: MatrixLike,
-    R: MatrixLike,
-    N: MatrixLike | None = None,
-    *,
-    method: Method = "afpi",
-    order: int = 2,
-    refine: bool | None = None,
-    callback: Callable[[Step], object] | None = None,
-) -> Design: ...
+class _Options(TypedDict, total=False):
+    method: Method
+    order: int
+    refine: bool | None
+    callback: Callable[[Step], object] | None
 
 
 @overload
 def lqr(
-    A: MatrixLike,
-    B: MatrixLike,
+    plant: Plant[MatrixT],
     Q: MatrixLike,
     R: MatrixLike,
     N: MatrixLike | None = None,
-    *,
-    method: Method = "afpi",
-    order: int = 2,
-    refine: bool | None = None,
-    callback: Callable[[Step], object] | None = None,
-) -> Design: ...
-
-
+    **options: Unpack[_Options],
+) -> Design[MatrixT]: ...
+@overload
+def lqr(  # type: ignore[overload-overlap]
+    A: Bimatrix,
+    B: Bimatrix,
+    Q: MatrixLike,
+    R: MatrixLike,
+    N: MatrixLike | None = None,
+    **options: Unpack[_Options],
+) -> Design[Bimatrix]: ...
+@overload
+def lqr(
+    A: Numbers, B: Numbers, Q: Numbers, R: Numbers, N: Numbers | None = None, **options: Unpack[_Options]
+) -> Design[Array]: ...
 def lqr(
     *problem: Any,
     method: Method = "afpi",

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 import scipy.linalg
@@ -21,6 +21,7 @@ from .._models.bimatrix import Bimatrix, MatrixLike, real_map
 from .._models.names import with_suffix
 from .._models.plant import Plant, as_plant
 from .._models.real_form import plain_arrays
+from .._models.typing import MatrixT, Unpacks
 from .._models.widely_linear import WidelyLinearSystem
 from .._numerics.linalg import Array, power_of_two
 from .._simulation.controller import Feedback
@@ -32,7 +33,7 @@ from .regulator import Design, lqr
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Servo(Feedback):
+class Servo(Unpacks[Bimatrix], Feedback, Generic[MatrixT]):
     """The result of `lqi`: ``u = -K([x; z])`` with ``z[k+1] = z + y - reference``. It unpacks as ``K, X, E``.
 
     Attributes
@@ -44,12 +45,15 @@ class Servo(Feedback):
         With one, its prediction takes the place of ``x``.
     """
 
-    plant: Plant
-    regulator: Design
+    plant: Plant[MatrixT]
+    regulator: Design[Bimatrix]
     estimator: Estimator | None = None
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.K, self.X, self.E))
+
+    def __getitem__(self, index: Any) -> Any:
+        return tuple(self)[index]
 
     def __repr__(self) -> str:
         sizes = f"states={self.plant.nstates}, integrators={self.plant.noutputs}, inputs={self.plant.ninputs}"
@@ -77,7 +81,7 @@ class Servo(Feedback):
         return self.regulator.warnings
 
     @property
-    def closed_loop(self) -> Plant:
+    def closed_loop(self) -> Plant[Bimatrix]:
         """The plant from the reference to the output, with the state ``[x; z]`` or ``[x; xe; z]``."""
         return closed_loop(self._law(), WidelyLinearSystem, from_reference=True)
 
@@ -85,7 +89,7 @@ class Servo(Feedback):
         """That of `regulator`, so ``x0`` is ``[x; z]``."""
         return self.regulator.verify(x0, rtol=rtol)
 
-    def prove(self, *, rtol: float = 1e-6) -> Proof:
+    def prove(self, *, rtol: float = 1e-6) -> Proof[Bimatrix]:
         """That of `regulator`."""
         return self.regulator.prove(rtol=rtol)
 
@@ -124,8 +128,8 @@ class Servo(Feedback):
 
 
 def lqi(
-    plant: Plant, Q: MatrixLike, R: MatrixLike, QI: MatrixLike, *, estimator: Estimator | None = None
-) -> Servo:
+    plant: Plant[MatrixT], Q: MatrixLike, R: MatrixLike, QI: MatrixLike, *, estimator: Estimator | None = None
+) -> Servo[MatrixT]:
     """Design a regulator with integrators, ``z[k+1] = z + y - reference`` and ``u = -K([x; z])``.
 
     So long as the loop is stable, a constant disturbance or a wrong model leaves no offset in ``y``. An

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -81,7 +81,7 @@ def _stack(name: str, value: Any, check: Any, *sizes: int) -> Matrix:
     return stack
 
 
-def _translated(name: str, stack: Matrix, kind: type[Plant], size: int) -> Matrix:
+def _translated(name: str, stack: Any, kind: type[Plant], size: int) -> Matrix:
     """The stack as a plant of this kind has it. Real scalar weights mean the same to every kind."""
     scalars = name in "QR" and stack.shape[-2:] == (1, 1)
     if isinstance(stack, Bimatrix):
@@ -92,7 +92,7 @@ def _translated(name: str, stack: Matrix, kind: type[Plant], size: int) -> Matri
     return stack.real if scalars else Bimatrix._of(stack, np.zeros_like(stack))
 
 
-def leading_axes(given: dict[str, Matrix]) -> tuple[int, ...]:
+def leading_axes(given: Mapping[str, Matrix]) -> tuple[int, ...]:
     """What ``numpy.broadcast_shapes`` gives, also for shapes too large for an array."""
     axes = itertools.zip_longest(*(M.shape[-3::-1] for M in given.values()), fillvalue=1)
     sizes = [set(axis) - {1} or {1} for axis in axes][::-1]

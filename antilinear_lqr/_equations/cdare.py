@@ -175,15 +175,8 @@ def solve_cdare(
     if initial is not None:
         eq, Y = _with_matrix(eq, "initial", initial)
     result = solve(eq, options._replace(initial=Y, residuals=True))
-    return Solution(
-        *eq[:4],
-        np.ascontiguousarray(result.X),
-        np.ascontiguousarray(result.F),
-        result.error_estimate,
-        History(*result.history),
-        result.refinements,
-        emit(result.warnings),
-    )
+    X, F, history = np.ascontiguousarray(result.X), np.ascontiguousarray(result.F), History(*result.history)
+    return Solution(*eq[:4], X, F, result.error_estimate, history, result.refinements, emit(result.warnings))
 
 
 def transform_cdare(A: Numbers, B: Numbers, H: Numbers, R: Numbers) -> TransformedDARE:

@@ -55,23 +55,11 @@ class Loop(NamedTuple):
         ).max(axis=1)
         exponents = -max_plus_exponents(T.T, np.nan_to_num(output_norms), least_rate=1.0)[0]
         output_norms = np.nan_to_num(ldexp(output_norms, exponents))
-        exponents += (
-            np.frexp(
-                balancing_scales(
-                    np.nan_to_num(diagonal_similarity(under_feedback(*self[:3]), exponents)),
-                    output_norms=output_norms,
-                )
-            )[1]
-            - 1
-        )
+        T = np.nan_to_num(diagonal_similarity(under_feedback(*self[:3]), exponents))
+        exponents += np.frexp(balancing_scales(T, output_norms=output_norms))[1] - 1
         B = ldexp(self.B, -exponents[:, None])
         inputs = -np.frexp(np.abs(B).max(axis=0) + np.sqrt(np.abs(self.R.diagonal())))[1]
         rows, columns = exponents[:, None], inputs[:, None]
-        matrices = (
-            ldexp(self.K, exponents - columns),
-            ldexp(self.Q, rows + exponents),
-            ldexp(self.R, columns + inputs),
-        )
-        return Loop(
-            diagonal_similarity(self.A, exponents), ldexp(B, inputs), *matrices, ldexp(self.N, rows + inputs)
-        ), exponents
+        K, N = ldexp(self.K, exponents - columns), ldexp(self.N, rows + inputs)
+        Q, R = ldexp(self.Q, rows + exponents), ldexp(self.R, columns + inputs)
+        return Loop(diagonal_similarity(self.A, exponents), ldexp(B, inputs), K, Q, R, N), exponents

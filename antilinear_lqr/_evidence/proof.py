@@ -6,7 +6,7 @@ import math
 import sys
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 
@@ -14,13 +14,14 @@ from .._arguments import Numbers, as_nonnegative, as_vectors
 from .._limits import limits
 from .._models.bimatrix import Matrix, MatrixLike, real_map, working
 from .._models.plant import Plant, as_plant
+from .._models.typing import MatrixT
 from .._numerics.linalg import norm, ratio
 from .._numerics.real_form import as_pairs
 from .report import summary_line
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Proof:
+class Proof(Generic[MatrixT]):
     """The result of `prove`. It prints as a summary, and is true if ``ok`` is.
 
     Attributes
@@ -36,8 +37,8 @@ class Proof:
     """
 
     stable: bool
-    lower: Matrix
-    upper: Matrix
+    lower: MatrixT | None
+    upper: MatrixT | None
     reason: str
     rtol: float
 
@@ -82,7 +83,7 @@ class Proof:
         return _rounded_cost(self.lower, x0, -math.inf), _rounded_cost(self.upper, x0, math.inf)
 
 
-def _rounded_cost(bound: Matrix, x0: Numbers, toward: float) -> Any:
+def _rounded_cost(bound: Matrix | None, x0: Numbers, toward: float) -> Any:
     if bound is None:
         return None
     x, exact = as_vectors("x0", x0, len(bound)), np.vectorize(Fraction, otypes=[object])
@@ -94,20 +95,19 @@ def _rounded_cost(bound: Matrix, x0: Numbers, toward: float) -> Any:
 def _directed(exact: Fraction, toward: float) -> float:
     largest = Fraction(sys.float_info.max)
     nearest = float(min(max(exact, -largest), largest))
-    return (
-        math.nextafter(nearest, toward) if (nearest < exact if toward > 0 else nearest > exact) else nearest
-    )
+    inside = nearest < exact if toward > 0 else nearest > exact
+    return math.nextafter(nearest, toward) if inside else nearest
 
 
 def prove(
-    plant: Plant,
+    plant: Plant[MatrixT],
     F: MatrixLike,
     Q: MatrixLike,
     R: MatrixLike,
     N: MatrixLike | None = None,
     *,
     rtol: float = 1e-6,
-) -> Proof:
+) -> Proof[MatrixT]:
     """Prove that a gain stabilizes the plant, and enclose its cost and the least possible cost.
 
     The proof is for the exact numbers passed, and every step of its check is in ball arithmetic. The gain may

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import acb_mat, arb_mat, ctx
@@ -32,8 +32,8 @@ _LOCK = threading.Lock()
 
 class Findings(NamedTuple):
     stable: bool
-    lower: Matrix
-    upper: Matrix
+    lower: Any
+    upper: Any
     reason: str
 
 
@@ -73,7 +73,7 @@ def _attempt(problem: Problem, F: Balls, to_result: Callable[[Array], Matrix]) -
     T, W = problem.closed_by(F)
     found = Findings(False, None, None, "precision ran out")
 
-    def bound(certificate: Balls, sign: int) -> Matrix:
+    def bound(certificate: Balls, sign: int) -> Matrix | None:
         rounded = rounded_outward(certificate, sign)
         if not np.isfinite(rounded).all():
             raise NoCertificate("the cost overflows double precision", final=True)

@@ -126,10 +126,8 @@ def _simulate(loop: Loop, goal: float) -> _Run:
             radius = _radius(powers)
             if not (powers.decays and radius < 1 - MARGINAL):
                 # Only a precision in which the loop itself is formed accurately can condemn it.
-                if (
-                    T.roundoff * loop.cancellation * powers.growth**2 < _ERROR_SHARE * MARGINAL
-                    or radius > 2 * powers.growth
-                ):
+                rounding = T.roundoff * loop.cancellation * powers.growth**2
+                if rounding < _ERROR_SHARE * MARGINAL or radius > 2 * powers.growth:
                     return _Run(radius, radius > 1 + MARGINAL)
             else:
                 run = _refined_cost(loop, T, powers, radius, goal)

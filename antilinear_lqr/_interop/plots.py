@@ -185,13 +185,8 @@ def plot_history(changes: Array, residuals: Array | None, ax: Axes | None, label
     values = changes if residuals is None else residuals
     # A log scale has no place for an exact zero, so it is drawn a little below the rounding level.
     values = np.where(values > 0, values, EPS / 100)
-    ax.semilogy(
-        np.arange(1, len(values) + 1),
-        values,
-        marker="o",
-        markersize=4,
-        label=label and _printable(str(label)),
-    )
+    name = label and _printable(str(label))
+    ax.semilogy(np.arange(1, len(values) + 1), values, marker="o", markersize=4, label=name)
     ax.set(xlabel="iteration", ylabel="relative change" if residuals is None else "normalized residual")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.grid(True, alpha=0.3)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from typing import Generic
 
 import numpy as np
 
@@ -13,14 +14,15 @@ from .._numerics.linalg import Array, ldexp, same_dtype
 from .._numerics.multiword import Multiword
 from .._numerics.poles import ON_CIRCLE, spectral_radius
 from .bimatrix import Matrix
+from .typing import MatrixT
 
 
-class Analysis:
+class Analysis(Generic[MatrixT]):
     """The methods of a plant that analyse it."""
 
-    A: Matrix
-    B: Matrix
-    C: Matrix
+    A: MatrixT
+    B: MatrixT
+    C: MatrixT | None
 
     @property
     @abstractmethod
@@ -34,7 +36,7 @@ class Analysis:
 
     @staticmethod
     @abstractmethod
-    def _result(M: Array, *given: Matrix) -> Matrix:
+    def _result(M: Array, *given: Matrix | None) -> MatrixT:
         """What users get for the working ``M``, which was computed from the ``given`` matrices."""
 
     def poles(self) -> Array:
@@ -73,17 +75,17 @@ class Analysis:
         A, _, C, _ = self._working
         return C is None or uncontrollable_mode(A.T, C.T, radius) is None
 
-    def controllability_gramian(self) -> Matrix:
+    def controllability_gramian(self) -> MatrixT:
         """The ``W`` for which the least input energy that reaches ``x`` is ``x^H W^-1 x``."""
         A, B, _, _ = self._working
         return self._gramian(A.conj().T, B.conj().T, "B")
 
-    def observability_gramian(self) -> Matrix:
+    def observability_gramian(self) -> MatrixT:
         """The ``W`` for which the output energy of the free response from ``x0`` is ``x0^H W x0``."""
         A, _, C, _ = self._working
         return self._gramian(A.conj(), np.eye(len(A)) if C is None else C.conj(), "C")
 
-    def _gramian(self, A: Array, C: Array, name: str) -> Matrix:
+    def _gramian(self, A: Array, C: Array, name: str) -> MatrixT:
         if not self.is_stable():
             raise ValueError(
                 f"A Gramian needs a stable plant; this one has spectral radius {self.spectral_radius():.6g}."

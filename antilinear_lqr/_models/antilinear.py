@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .._arguments import as_array, as_covariance, as_matrix, as_square, as_weight
+from .._arguments import as_covariance, as_weight
 from .._numerics.controllability import UncontrollableMode
 from .._numerics.linalg import Array, real_if_possible
 from .._numerics.poles import poles
@@ -16,7 +17,7 @@ from .real_form import complex_form
 from .widely_linear import WidelyLinearSystem
 
 
-class AntilinearSystem(Plant):
+class AntilinearSystem(Plant[Array]):
     """The plant ``x[k+1] = A conj(x[k]) + B conj(u[k])``, with output ``y = C conj(x) + D conj(u)``.
 
     A plant is immutable and keeps its own copies of the matrices.
@@ -44,24 +45,13 @@ class AntilinearSystem(Plant):
     (False, True)
     """
 
-    A: Array
-    B: Array
-    C: Array | None
-    D: Array | None
-
     def to_widely_linear(self) -> WidelyLinearSystem:
         """The same plant as a `WidelyLinearSystem`, which takes bimatrices as weights and gains."""
         matrices = (None if M is None else Bimatrix._of(0 * M, M) for M in (self.B, self.C, self.D))
         names: dict[str, Any] = {"states": self._states, "inputs": self._inputs, "outputs": self._outputs}
         return WidelyLinearSystem(Bimatrix(0, self.A), *matrices, dt=self.dt, name=self.name, **names)
 
-    _as_square = staticmethod(as_square)
-    _as_matrix = staticmethod(as_matrix)
     _poles = staticmethod(poles)
-
-    @property
-    def _kind(self) -> type[Plant]:
-        return AntilinearSystem
 
     @property
     def _working(self) -> tuple[Array, Array, Array | None, Array | None]:
@@ -72,19 +62,15 @@ class AntilinearSystem(Plant):
         return (as_covariance if covariance else as_weight)(name, value, size)
 
     @staticmethod
-    def _as_gains(value: Any) -> Array:
-        return as_array("gain", value)
-
-    @staticmethod
-    def _zeros(rows: int, columns: int) -> Array:
-        return np.zeros((rows, columns))
+    def _checked(check: Callable[..., Array], name: str, value: Any, *sizes: int | None) -> Array:
+        return check(name, value, *sizes)
 
     @staticmethod
     def _from_stacked(name: str, real: Array) -> Array:
         return real_if_possible(complex_form(name, real, antilinear=True))
 
     @staticmethod
-    def _result(M: Array, *given: Matrix) -> Array:
+    def _result(M: Array, *given: Matrix | None) -> Array:
         return np.ascontiguousarray(M)
 
     @staticmethod

@@ -17,7 +17,14 @@ from .._numerics.multiword import Multiword
 from .._numerics.real_form import as_pairs, from_pairs, from_stacked, paired, parts
 
 
-class Bimatrix:
+class Immutable:
+    def __setattr__(self, name: str, value: object = None) -> None:
+        raise AttributeError(f"This {type(self).__name__} is immutable; build a new one to change {name}.")
+
+    __delattr__ = __setattr__
+
+
+class Bimatrix(Immutable):
     """The map ``M(x) = linear @ x + antilinear @ conj(x)``. It is immutable.
 
     Parameters
@@ -83,12 +90,6 @@ class Bimatrix:
         check_dimension("matrix", max(real.shape[-2:]) // 2)
         return cls._of_paired(from_stacked(as_array("matrix", real)))
 
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"A Bimatrix is immutable; build a new one to change {name}.")
-
-    def __delattr__(self, name: str) -> None:
-        self.__setattr__(name, None)
-
     def __repr__(self) -> str:
         linear, antilinear = (brief(M, "Bimatrix(") for M in self._parts)
         return f"Bimatrix({linear},\n         {antilinear})"
@@ -147,13 +148,10 @@ class Bimatrix:
             raise ValueError(f"Only a square Bimatrix has an inverse; got shape {self.shape}.")
         exponents = np.zeros(2 * len(self), int)
         with np.errstate(all="ignore"):
-            z, residual, rhs, error = least_norm(
-                Multiword.of(self._paired), np.eye(len(exponents)), exponents, exponents
-            )
-            if (
-                not norm(error) <= WARNING_THRESHOLD * norm(z) < math.inf
-                or (abs(residual) > WARNING_THRESHOLD * rhs.max(0)).any()
-            ):
+            M = Multiword.of(self._paired)
+            z, residual, rhs, error = least_norm(M, np.eye(len(exponents)), exponents, exponents)
+            consistent = (abs(residual) <= WARNING_THRESHOLD * rhs.max(0)).all()
+            if not (consistent and norm(error) <= WARNING_THRESHOLD * norm(z) < math.inf):
                 raise np.linalg.LinAlgError("The Bimatrix is singular: it maps some nonzero vector to zero.")
         return bimatrix_result(z, self)
 
@@ -246,7 +244,7 @@ class Bimatrix:
 
 
 # An array for an antilinear plant, and a Bimatrix for a widely linear one.
-Matrix: TypeAlias = Any
+Matrix: TypeAlias = Array | Bimatrix
 # What an argument that is a matrix may be.
 MatrixLike: TypeAlias = Numbers | Bimatrix
 
@@ -279,7 +277,7 @@ def brief(M: Array, prefix: str) -> str:
     return np.array2string(M, max_line_width=120, precision=4, threshold=36, edgeitems=2, prefix=prefix)
 
 
-def bimatrix_result(M: Array, *given: Matrix) -> Bimatrix:
+def bimatrix_result(M: Array, *given: Matrix | None) -> Bimatrix:
     """The paired ``M``, a result of the ``given`` maps. Where those are all linear, it is made exactly so."""
     linear = np.array(True)
     for source in given:
@@ -288,7 +286,7 @@ def bimatrix_result(M: Array, *given: Matrix) -> Bimatrix:
     return Bimatrix._of_paired(np.where(linear[..., None, None], paired(parts(M)[0]), M))
 
 
-def working(M: Matrix) -> Any:
+def working(M: Matrix | None) -> Any:
     """The array that the solver works with: the paired real form of a Bimatrix, and an array as it is."""
     return M._paired if isinstance(M, Bimatrix) else M
 
@@ -298,7 +296,7 @@ def real_map(M: Matrix, antilinear: bool = False) -> Array:
     return M._paired if isinstance(M, Bimatrix) else paired(M, antilinear)
 
 
-def conjugate_gain(F: Matrix) -> Matrix:
+def conjugate_gain(F: Any) -> Any:
     """``K`` from ``F``. For a widely linear plant they are the same."""
     return F if isinstance(F, Bimatrix) else np.conjugate(F, order="C")
 

@@ -3,32 +3,31 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 
-from .._arguments import as_array, as_nonnegative, as_numbers, describe
+from .._arguments import as_array, as_matrix, as_nonnegative, as_numbers, as_square, describe
 from .._interop import StateSpace
 from .._numerics.controllability import UncontrollableMode
 from .._numerics.linalg import Array, frozen
 from .._numerics.real_form import to_stacked
 from .analysis import Analysis
-from .bimatrix import Bimatrix, Matrix, MatrixLike, brief, real_map
+from .bimatrix import Bimatrix, Immutable, MatrixLike, brief, real_map
 from .names import Names, as_label, as_labels, complex_labels, real_labels, warn_of_miswiring
 from .real_form import plain_arrays
+from .typing import MatrixT
 
 
-class Plant(Analysis):
+class Plant(Analysis[MatrixT], Immutable):
     """What the kinds of plant share. Each supplies its translation to and from the *working form*.
 
     That is the antilinear plant which the solver and the checks work with: an `AntilinearSystem` itself, or
     the paired real form of a `WidelyLinearSystem`, on which conjugation does nothing.
     """
 
-    A: Matrix
-    B: Matrix
-    C: Matrix
-    D: Matrix
+    D: MatrixT | None
     dt: float | bool
     name: str | None
     _states: tuple[str, ...] | None
@@ -80,12 +79,6 @@ class Plant(Analysis):
             if isinstance(state[key], np.ndarray):
                 frozen(state[key])
 
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"A plant is immutable; build a new one to change {name}.")
-
-    def __delattr__(self, name: str) -> None:
-        self.__setattr__(name, None)
-
     def __repr__(self) -> str:
         title = type(self).__name__ + (f" {self.name!r}" if self.name else "")
         sizes = f"states={self.nstates}, inputs={self.ninputs}, outputs={self.noutputs}, dt={self.dt}"
@@ -132,10 +125,8 @@ class Plant(Analysis):
         if by_state and self.C is not None:
             # An output may share its name with a state only if it is that state.
             _, _, C, D = self._paired
-            rows, eye = (
-                np.hstack([C, D]).reshape(self.noutputs, -1),
-                np.eye(C.shape[1], C.shape[1] + D.shape[1]),
-            )
+            rows = np.hstack([C, D]).reshape(self.noutputs, -1)
+            eye = np.eye(C.shape[1], C.shape[1] + D.shape[1])
             states = dict(zip(self.state_labels, eye.reshape(self.nstates, -1), strict=True))
             others = zip(self.output_labels, rows, strict=True)
             signals["outputs"] = [
@@ -195,47 +186,48 @@ class Plant(Analysis):
     def _paired(self) -> tuple[Array, Array, Array, Array]:
         """The real A, B, C and D in paired order, with the identity for a missing C."""
         A, B = real_map(self.A, antilinear=True), real_map(self.B, antilinear=True)
-        if self.C is None:
+        if self.C is None or self.D is None:
             return A, B, np.eye(len(A)), np.zeros_like(B)
         return A, B, real_map(self.C, antilinear=True), real_map(self.D, antilinear=True)
 
-    def _as_cost(self, Q: Any, R: Any, N: Any) -> tuple[Matrix, Matrix, Matrix]:
+    def _as_cost(self, Q: Any, R: Any, N: Any) -> tuple[MatrixT, MatrixT, MatrixT | None]:
         """The weights of the cost ``x'Qx + u'Ru + 2 Re(x'Nu)``."""
         n, m = self.B.shape
         cross = None if N is None else self._as_matrix("N", N, n, m)
         return self._as_weight("Q", Q, n), self._as_weight("R", R, m), cross
 
-    # The translation.
-
     @property
-    @abstractmethod
     def _kind(self) -> type[Plant]:
         """The library's class, where a user's subclass may take other arguments."""
+        return next(kind for kind in type(self).__mro__ if Plant in kind.__bases__)
+
+    @classmethod
+    def _as_square(cls, name: str, value: Any) -> MatrixT:
+        return cls._checked(as_square, name, value)
+
+    @classmethod
+    def _as_matrix(
+        cls, name: str, value: Any, rows: int | None = None, columns: int | None = None
+    ) -> MatrixT:
+        return cls._checked(as_matrix, name, value, rows, columns)
+
+    def _zeros(self, rows: int, columns: int) -> MatrixT:
+        return self._checked(lambda _, M: M, "", np.zeros((rows, columns)))
+
+    # The translation.
 
     @staticmethod
     @abstractmethod
-    def _as_square(name: str, value: Any) -> Matrix: ...
+    def _checked(check: Callable[..., Array], name: str, value: Any, *sizes: int | None) -> MatrixT:
+        """A matrix of this kind, whose arrays have passed ``check(name, array, *sizes)``."""
 
     @staticmethod
     @abstractmethod
-    def _as_matrix(name: str, value: Any, rows: int | None = None, columns: int | None = None) -> Matrix: ...
+    def _as_weight(name: str, value: Any, size: int, covariance: bool = False) -> MatrixT: ...
 
     @staticmethod
     @abstractmethod
-    def _as_weight(name: str, value: Any, size: int, covariance: bool = False) -> Matrix: ...
-
-    @staticmethod
-    @abstractmethod
-    def _as_gains(value: Any) -> Matrix:
-        """A gain, or a stack of them, of a shape that is yet to be checked."""
-
-    @staticmethod
-    @abstractmethod
-    def _zeros(rows: int, columns: int) -> Matrix: ...
-
-    @staticmethod
-    @abstractmethod
-    def _from_stacked(name: str, real: Array) -> Matrix:
+    def _from_stacked(name: str, real: Array) -> MatrixT:
         """One of the plant's own matrices, from its real form."""
 
     @staticmethod

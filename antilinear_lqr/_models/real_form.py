@@ -2,29 +2,29 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .._arguments import Numbers, as_array, as_matrix
 from .._numerics.linalg import Array, norm
-from .._numerics.real_form import paired, to_stacked
-from .bimatrix import Bimatrix, Matrix, MatrixLike, real_map, require_real_form
+from .._numerics.real_form import from_stacked, paired, parts, to_stacked
+from .bimatrix import Bimatrix, MatrixLike, real_map, require_real_form
 
 
 def complex_form(name: str, M: Array, antilinear: bool) -> Array:
     """The complex matrix whose real form is ``M``; a ValueError that names it if there is none."""
     require_real_form(name, M)
-    rows, columns = M.shape[0] // 2, M.shape[1] // 2
-    left, right = (half[:rows] + 1j * half[rows:] for half in (M[:, :columns], M[:, columns:]))
-    right *= 1j if antilinear else -1j
-    if norm(left - right) > 1e-12 * norm(M):
+    wanted, rest = parts(from_stacked(M))[:: -1 if antilinear else 1]
+    if 2 * norm(rest) > 1e-12 * norm(M):
         form = "[[Re M, Im M], [Im M, -Re M]]" if antilinear else "[[Re M, -Im M], [Im M, Re M]]"
         raise ValueError(
             f"{name} is not the real form of {'an antilinear' if antilinear else 'a linear'} map, {form}: "
-            f"its blocks differ by {norm(left - right) / norm(M):.1e} of its norm. "
+            f"its blocks differ by {2 * norm(rest) / norm(M):.1e} of its norm. "
             "Real parts must come first and imaginary parts after. Bimatrix.from_real and "
             "WidelyLinearSystem.from_statespace take any real form."
         )
-    return left + (right - left) / 2
+    return wanted
 
 
 def to_real_signal(signal: Numbers) -> Array:
@@ -62,7 +62,7 @@ def from_real_matrix(M: Numbers, *, antilinear: bool = False) -> Array:
     return complex_form("M", as_matrix("M", M), antilinear)
 
 
-def plain_arrays(matrices: dict[str, Matrix], antilinear: str = "") -> dict[str, Array]:
+def plain_arrays(matrices: dict[str, Any], antilinear: str = "") -> dict[str, Array]:
     """Row-major copies of those that are not None, each with its real form. A Bimatrix gives its two parts.
 
     ``antilinear`` has the one-letter names of the arrays that act on a conjugate.

@@ -8,10 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._arguments import (
-    as_array,
     as_covariance,
-    as_matrix,
-    as_square,
     as_weight,
     full_weight,
     require_semidefinite,
@@ -25,7 +22,7 @@ from .bimatrix import Bimatrix, bimatrix_result, require_real_form
 from .plant import Plant
 
 
-class WidelyLinearSystem(Plant):
+class WidelyLinearSystem(Plant[Bimatrix]):
     """The plant ``x[k+1] = A(x[k]) + B(u[k])``, with output ``y = C(x) + D(u)``.
 
     Each matrix is a `Bimatrix`, or an array for an ordinary complex-linear map. The other arguments and the
@@ -39,31 +36,21 @@ class WidelyLinearSystem(Plant):
     array([0.25, 0.75])
     """
 
-    A: Bimatrix
-    B: Bimatrix
-    C: Bimatrix | None
-    D: Bimatrix | None
-
-    @property
-    def _kind(self) -> type[Plant]:
-        return WidelyLinearSystem
-
     @property
     def _working(self) -> tuple[Array, Array, Array, Array]:
         return self._paired
 
     @staticmethod
-    def _as_square(name: str, value: Any) -> Bimatrix:
-        return _checked(value, lambda M: as_square(name, M))
-
-    @staticmethod
-    def _as_matrix(name: str, value: Any, rows: int | None = None, columns: int | None = None) -> Bimatrix:
-        return _checked(value, lambda M: as_matrix(name, M, rows, columns))
+    def _checked(check: Callable[..., Array], name: str, value: Any, *sizes: int | None) -> Bimatrix:
+        if isinstance(value, Bimatrix):
+            return value._map(lambda M: check(name, M, *sizes))
+        linear = check(name, value, *sizes)
+        return Bimatrix._of(linear, np.zeros_like(linear))
 
     @staticmethod
     def _as_weight(name: str, value: Any, size: int, covariance: bool = False) -> Bimatrix:
         if not isinstance(value, Bimatrix):
-            return _checked(value, lambda M: (as_covariance if covariance else as_weight)(name, M, size))
+            return WidelyLinearSystem._checked(as_covariance if covariance else as_weight, name, value, size)
         W = value._map(lambda M: full_weight(name, M, size))
         real = W._paired
         if not np.array_equal(real, real.T):
@@ -77,14 +64,6 @@ class WidelyLinearSystem(Plant):
         if covariance:
             require_semidefinite(name, real)
         return W
-
-    @staticmethod
-    def _as_gains(value: Any) -> Bimatrix:
-        return _checked(value, lambda M: as_array("gain", M))
-
-    @staticmethod
-    def _zeros(rows: int, columns: int) -> Bimatrix:
-        return Bimatrix._of(np.zeros((rows, columns)), np.zeros((rows, columns)))
 
     @staticmethod
     def _from_stacked(name: str, real: Array) -> Bimatrix:
@@ -106,10 +85,3 @@ class WidelyLinearSystem(Plant):
         w = max(mode.direction.real, mode.direction.imag, key=norm)
         participation = mode.participation.reshape(-1, 2).max(axis=1)
         return UncontrollableMode(mode.pole, from_pairs(w), participation), self.state_labels
-
-
-def _checked(value: Any, check: Callable[[Any], Array]) -> Bimatrix:
-    if isinstance(value, Bimatrix):
-        return value._map(check)
-    linear = check(value)
-    return Bimatrix._of(linear, np.zeros_like(linear))

@@ -52,12 +52,8 @@ def uncontrollable_mode(A: Array, B: Array, radius: float = 0.0) -> Uncontrollab
         if found and B.any() and np.ptp(sizes := _input_exponents(B)) > _INPUT_SPREAD:
             B = ldexp(B, -sizes)
             more = max_plus_exponents(A, np.abs(B).max(axis=1))[0]
-            found, exponents = (
-                _staircase_then_hautus(
-                    diagonal_similarity(A, more), ldexp(B, -more[:, None]), reached, radius
-                ),
-                exponents + more,
-            )
+            A, B, exponents = diagonal_similarity(A, more), ldexp(B, -more[:, None]), exponents + more
+            found = _staircase_then_hautus(A, B, reached, radius)
         if found is None:
             return None
         pole, w = found

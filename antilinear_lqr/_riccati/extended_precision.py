@@ -44,10 +44,8 @@ def evaluate_multiword(
     R, P = R + BX @ B, BX @ A
     if eq.S is not None:
         P = P + Multiword.of(adjoint(eq.S), X.slices)
-    abs_B = np.abs(eq.B)
-    if (
-        np.abs(R.high.diagonal()) < _NOISE * X.roundoff * (abs_B * mul(np.abs(X.high), abs_B)).sum(axis=0)
-    ).any() and convex:
+    terms = (np.abs(eq.B) * mul(np.abs(X.high), np.abs(eq.B))).sum(axis=0)
+    if convex and (np.abs(R.high.diagonal()) < _NOISE * X.roundoff * terms).any():
         raise Breakdown("singular matrix")
     solver = HermitianSolver(R, max(min_eigenvalue, _NOISE * X.roundoff))
     F = solver.solve(P)
@@ -90,10 +88,8 @@ def exact_residual(eq: Equation, X: Array) -> float:
             point = evaluate_multiword(scaling.equation(eq), Multiword.of(scaling.to_solver(X)))
         except Breakdown:
             return math.inf
-        residual, open_loop = (
-            scaling.to_user(point.residual.high),
-            hermitian_product(eq.A, mul(X.conj(), eq.A)),
-        )
+        residual = scaling.to_user(point.residual.high)
+        open_loop = hermitian_product(eq.A, mul(X.conj(), eq.A))
         terms = X, open_loop, open_loop + eq.H - X - residual, eq.H
         if not math.isfinite(norm(terms[2])):
             return math.inf

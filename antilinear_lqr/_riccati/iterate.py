@@ -101,11 +101,8 @@ def iterate(eq: Equation, start: Start, options: Options, monitor: Monitor | Non
             if monitor.record(X, step.change) or step.converged:
                 break
             # A large plant cannot afford to try every start before it is refused.
-            if (
-                len(X) >= LARGE
-                and not monitor.stabilizable
-                and suggests_uncontrollable_mode(eq, step.update, last)
-            ):
+            untested = len(X) >= LARGE and not monitor.stabilizable
+            if untested and suggests_uncontrollable_mode(eq, step.update, last):
                 require_stabilizable(eq)
                 monitor.stabilizable = True
             last = norm(step.update)

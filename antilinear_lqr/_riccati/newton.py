@@ -92,11 +92,8 @@ def _newton_hewer(eq: Equation, X: Multiword, goal: float, scaling: Scaling) -> 
         if score <= goal and candidate.breakdown is None:
             return candidate
         if best is None or score < best_score or best.error > _FAR or best.breakdown:
-            best, best_score, stagnation = (
-                candidate,
-                score,
-                (stagnation + 1) * bool(candidate.breakdown and score <= goal),
-            )
+            stagnation = (stagnation + 1) * bool(candidate.breakdown and score <= goal)
+            best, best_score = candidate, score
         else:
             stagnation += 1
         if stagnation == _MAX_STAGNATION:

@@ -67,10 +67,8 @@ class Controller:
         ends = list(itertools.accumulate(sizes[port] for port in _PORTS))
         self._slots = {port: slice(end - sizes[port], end) for port, end in zip(_PORTS, ends, strict=True)}
         self._size = ends[-1]
-        self._matrices, self._matrices_from_state = (
-            _Matrices.of(self._law),
-            _Matrices.of(self._law.from_state()),
-        )
+        self._matrices = _Matrices.of(self._law)
+        self._matrices_from_state = _Matrices.of(self._law.from_state())
         self._memory, self._count = np.zeros(sizes["memory"], complex), 0
 
     def __getstate__(self) -> dict[str, Any]:

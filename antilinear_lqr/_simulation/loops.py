@@ -94,18 +94,12 @@ def closed_loop(law: Law, kind: type[Plant], from_reference: bool = False) -> Pl
     A, B, command, _, _, offset, forcing = interconnect(
         plant, law, Exogenous(reference=each) if from_reference else Exogenous(each)
     ).linear()
-    offset, forcing = (
-        filled(offset, (*each.shape[:2], B.shape[1]))[0].T,
-        filled(forcing, (*each.shape[:2], len(A)))[0].T,
-    )
+    offset = filled(offset, (*each.shape[:2], B.shape[1]))[0].T
+    forcing = filled(forcing, (*each.shape[:2], len(A)))[0].T
     _, _, C, D = plant._paired
     C = np.pad(C, ((0, 0), (0, len(A) - C.shape[1])))
-    matrices = (
-        under_feedback(A, B, -command),
-        B @ offset + forcing,
-        under_feedback(C, D, -command),
-        D @ offset,
-    )
+    A, C = under_feedback(A, B, -command), under_feedback(C, D, -command)
+    matrices = A, B @ offset + forcing, C, D @ offset
     given = *plant._paired, law.gain if law.gain is not None else law.command["memory"], law.update["output"]
     linear = not any(parts(M)[1].any() for M in given)
     states = plant.state_labels + law.memory_labels
@@ -119,9 +113,9 @@ def closed_loop(law: Law, kind: type[Plant], from_reference: bool = False) -> Pl
 
 
 def _padded(signal: Array | None, before: int, after: int) -> Array | None:
-    return (
-        signal if signal is None or not before + after else np.pad(signal, ((0, 0), (0, 0), (before, after)))
-    )
+    if signal is None or not before + after:
+        return signal
+    return np.pad(signal, ((0, 0), (0, 0), (before, after)))
 
 
 def run_law(loop: Interconnection, limit: Array | None, z: Array) -> tuple[Array, list[Warning]]:
@@ -130,16 +124,8 @@ def run_law(loop: Interconnection, limit: Array | None, z: Array) -> tuple[Array
     A, B, C, feedthrough, anti_windup, offset, forcing = loop
     shape = (*z.shape[:2], B.shape[1])
     z[1:] = filled(total(forcing, apply(B, offset) if limit is None else None), z.shape)[:-1]
-    excitation, radius = _largest(z), None
-    if limit is None and C.ndim == 2:
-        T = under_feedback(A, B, -C)
-        propagate(T, z)
-        u, radius = np.array(filled(total(apply(C, z), offset), shape)), lambda: _radius(T)
-    elif limit is None:
-        for k in range(len(z) - 1):
-            z[k + 1] += z[k] @ A.T + (z[k] @ C[k].T) @ B.T
-        u, radius = np.array(filled(total(apply(C, z), offset), shape)), lambda: _mean_radius(A, B, C[:-1])
-    else:
+    excitation = _largest(z)
+    if limit is not None:
         u, C = np.array(filled(offset, shape)), np.broadcast_to(C, (len(z), *C.shape[-2:]))
         for k in range(len(z)):
             explicit = u[k] + z[k] @ C[k].T
@@ -148,7 +134,14 @@ def run_law(loop: Interconnection, limit: Array | None, z: Array) -> tuple[Array
             else:
                 command, u[k] = np.stack([solve_input(one, feedthrough, limit) for one in explicit], axis=1)
             z[k + 1 : k + 2] += z[k] @ A.T + u[k] @ B.T + (u[k] - command) @ anti_windup.T
-    return u, _divergence(z, excitation, radius)
+        return u, _divergence(z, excitation, None)
+    if C.ndim == 2:
+        propagate(under_feedback(A, B, -C), z)
+    else:
+        for k in range(len(z) - 1):
+            z[k + 1] += z[k] @ A.T + (z[k] @ C[k].T) @ B.T
+    u = np.array(filled(total(apply(C, z), offset), shape))
+    return u, _divergence(z, excitation, lambda: _mean_radius(A, B, C[None] if C.ndim == 2 else C[:-1]))
 
 
 def run_steppers(
@@ -157,10 +150,9 @@ def run_steppers(
     """`run_law` for controllers that can only be called. ``errors`` are the user's NumPy settings."""
     A, B, C, D = plant._paired
     samples = x.shape[:2]
-    u, noise = (
-        np.array(filled(exogenous.known, (*samples, B.shape[1]))),
-        filled(exogenous.measurement_noise, (*samples, len(C))),
-    )
+    u = np.array(filled(exogenous.known, (*samples, B.shape[1])))
+    noise = filled(exogenous.measurement_noise, (*samples, len(C)))
+    wanted = None if exogenous.reference is None else filled(exogenous.reference, noise.shape)
     x[1:] = filled(total(apply(B, exogenous.disturbance), exogenous.process_noise), x.shape)[:-1]
     excitation, immediate = _largest(x), D.any()
     for run, stepper in enumerate(steppers):
@@ -170,11 +162,7 @@ def run_steppers(
                 break
             y = from_pairs(C @ now + noise[k, run])
             state = y.copy() if plant.C is None else from_pairs(now.copy())
-            reference = (
-                None
-                if exogenous.reference is None
-                else from_pairs(filled(exogenous.reference, noise.shape)[k, run].copy())
-            )
+            reference = None if wanted is None else from_pairs(wanted[k, run].copy())
             try:
                 with np.errstate(**errors):
                     answer = stepper.step(state=state, output=None if immediate else y, reference=reference)
@@ -191,18 +179,15 @@ def _largest(z: Array) -> float:
     return float(np.maximum(z.max(), -z.min()))
 
 
-def _radius(T: Array) -> float:
-    return spectral_radius(T) if np.isfinite(T).all() else 0.0
-
-
 def _mean_radius(A: Array, B: Array, gains: Array) -> float:
-    """The growth in one step of a loop that varies in time, on average over the run."""
+    """The spectral radius of the loop; if that varies in time, the mean growth in one step."""
     transition, exponent = np.eye(len(A)), 0.0
     for C in gains:
         transition = (A + B @ C) @ transition
         size = norm(transition) or 1.0
         transition, exponent = transition / size, exponent + np.log(size)
-    return float(np.exp((exponent + np.log(_radius(transition))) / len(gains)))
+    radius = spectral_radius(transition) if np.isfinite(transition).all() else 0.0
+    return float(np.exp((exponent + np.log(radius)) / len(gains)))
 
 
 def _divergence(z: Array, excitation: float, radius: Callable[[], float] | None) -> list[Warning]:

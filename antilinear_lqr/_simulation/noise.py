@@ -19,15 +19,12 @@ def circular_noise(covariance: Numbers, steps: int, *, size: int | None = None, 
     """
     if size is None:
         size = max(as_numbers("covariance", covariance).shape, default=1)
-    W, steps = (
-        as_covariance("covariance", covariance, as_dimension("size", size)),
-        as_count("steps", steps, 0),
-    )
+    W = as_covariance("covariance", covariance, as_dimension("size", size))
+    steps = as_count("steps", steps, 0)
     check_record("steps", steps, size * (steps + 1))
     # Eigenvalues are accurate only beside the largest, so signals in very different units are scaled first.
     d = np.sqrt(np.maximum(W.diagonal().real, 0))
     d = power_of_two(d) if d.min() < 1e-3 * d.max() else np.ones(size)
     values, vectors = np.linalg.eigh(W / d[:, None] / d)
-    return (d[:, None] * (W.diagonal() != 0)[:, None] * vectors * np.sqrt(np.maximum(values, 0))) @ gaussian(
-        as_generator(rng), size, steps + 1
-    )
+    root = d[:, None] * (W.diagonal() != 0)[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+    return root @ gaussian(as_generator(rng), size, steps + 1)

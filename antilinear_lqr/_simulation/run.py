@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import Numbers, as_count, as_numbers, as_vectors
+from .._arguments import Numbers, as_array, as_count, as_numbers, as_vectors
 from .._errors import emit
 from .._limits import check_record
 from .._models.bimatrix import Bimatrix, MatrixLike, conjugate_gain, real_map, stack_of
 from .._models.plant import Plant, as_plant
+from .._models.typing import MatrixT
 from .._numerics.linalg import Array
 from .._numerics.real_form import as_pairs, from_pairs
 from .controller import Controller, Feedback
@@ -23,7 +24,7 @@ from .trajectory import Trajectory
 
 
 def simulate(
-    plant: Plant,
+    plant: Plant[MatrixT],
     x0: Numbers,
     steps: int,
     *,
@@ -35,7 +36,7 @@ def simulate(
     process_noise: Numbers | None = None,
     measurement_noise: Numbers | None = None,
     initial_estimate: Numbers | None = None,
-) -> Trajectory:
+) -> Trajectory[MatrixT]:
     """Run the plant with ``u = feedback + inputs``. It receives ``u + disturbance``.
 
     Parameters
@@ -181,7 +182,7 @@ def _gains(gain: Any, plant: Plant) -> Array:
     gain = stack_of("gain", gain)
     if len(gain.shape if isinstance(gain, Bimatrix) else as_numbers("gain", gain).shape) < 3:
         return real_map(conjugate_gain(plant._as_matrix("gain", gain, m, n)))
-    F = plant._as_gains(gain)
+    F = plant._checked(as_array, "gain", gain)
     if F.shape[1:] != (m, n):
         raise ValueError(f"gain must have shape ({m}, {n}) or (horizon, {m}, {n}); got shape {F.shape}.")
     return real_map(conjugate_gain(F))

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 
 from .._interop import Axes
 from .._models.bimatrix import MatrixLike, working
 from .._models.plant import Plant
+from .._models.typing import MatrixT
 from .._numerics.linalg import Array, quadratic
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trajectory:
+class Trajectory(Generic[MatrixT]):
     """The result of `simulate`.
 
     Signals have shape (signal, time) with ``steps + 1`` samples, or (signal, run, time) for several
@@ -37,7 +38,7 @@ class Trajectory:
         The warnings that were issued with this result.
     """
 
-    plant: Plant
+    plant: Plant[MatrixT]
     time: Array
     states: Array
     inputs: Array
