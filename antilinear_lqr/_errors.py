@@ -16,7 +16,7 @@ WARNING_THRESHOLD = 1e-8
 
 
 class RiccatiError(np.linalg.LinAlgError):
-    """A Riccati equation could not be solved."""
+    """A Riccati equation could not be solved. It is itself raised when the solution overflows."""
 
 
 class NotStabilizableError(RiccatiError):
@@ -41,7 +41,10 @@ class NotStabilizableError(RiccatiError):
 
 
 class NotDetectableError(NotStabilizableError):
-    """No estimator converges. ``direction`` is a state, with the pole ``mode``, that no output shows."""
+    """No estimator converges: the dual of `NotStabilizableError`.
+
+    Its ``direction`` is an unobservable state, with the pole ``mode``.
+    """
 
 
 class NoSolutionError(RiccatiError):
@@ -49,7 +52,15 @@ class NoSolutionError(RiccatiError):
 
 
 class ConvergenceError(RiccatiError):
-    """The solver stopped short of the solution. ``X`` is its last iterate, after ``iterations``."""
+    """The solver stopped short of the solution.
+
+    Attributes
+    ----------
+    X : ndarray
+        The last iterate.
+    iterations : int
+        Its number.
+    """
 
     def __init__(self, message: str, X: NDArray[Any] | None = None, iterations: int = 0) -> None:
         super().__init__(message)

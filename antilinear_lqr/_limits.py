@@ -8,7 +8,17 @@ from dataclasses import dataclass
 
 @dataclass(slots=True)
 class Limits:
-    """The largest problems accepted. Assign to an attribute of ``antilinear_lqr.limits`` to change one."""
+    """The largest problems accepted. Assign to an attribute of ``antilinear_lqr.limits`` to change one.
+
+    Attributes
+    ----------
+    max_states : int
+        The most states, inputs or outputs of a plant; 10,000 by default.
+    max_trajectory_bytes : int
+        The size of the largest trajectory, plan or batch; 4 GiB by default.
+    max_proof_states : int
+        The most states or inputs for `prove`; 200 by default.
+    """
 
     max_states: int = 10_000
     max_trajectory_bytes: int = 4 * 2**30

@@ -54,7 +54,13 @@ class Batch(Generic[MatrixT]):
         return conjugate_gain(self.F)
 
     def to_dict(self) -> dict[str, Array]:
-        """Row-major arrays for ``scipy.io.savemat`` or ``numpy.savez``."""
+        """Collect plain arrays for ``scipy.io.savemat`` or ``numpy.savez``.
+
+        Returns
+        -------
+        dict of ndarray
+            The gains and ``X`` with their real forms, ``ok`` and ``error_estimate``, all row-major.
+        """
         return gain_arrays(self.F, self.X) | {
             "ok": self.ok.copy(),
             "error_estimate": self.error_estimate.copy(),
@@ -96,6 +102,15 @@ def lqr_batch(  # type: ignore[misc]
     workers : int, optional
         The most threads that the compiled kernel runs on; by default, one for each core. The results do not
         depend on it.
+
+    Returns
+    -------
+    Batch
+
+    Raises
+    ------
+    ValueError, TypeError
+        For a malformed argument, such as a NaN in one member.
 
     Warns
     -----

@@ -28,6 +28,12 @@ class Compensator(Feedback, Generic[MatrixT]):
     """The result of `lqg`: the feedback ``u = -K xe`` on an estimate of the state.
 
     Pass it to `simulate` as ``gain`` or to `Controller`, or take it to python-control with `to_statespace`.
+
+    Attributes
+    ----------
+    regulator : Design
+    estimator : Estimator
+    form : {"predictor", "filter"}
     """
 
     regulator: Design[MatrixT]
@@ -42,18 +48,22 @@ class Compensator(Feedback, Generic[MatrixT]):
 
     @property
     def plant(self) -> Plant[MatrixT]:
+        """The plant that it was designed for."""
         return self.regulator.plant
 
     @property
     def F(self) -> MatrixT:
+        """The regulator's ``F``."""
         return self.regulator.F
 
     @property
     def L(self) -> MatrixT:
+        """The estimator's predictor gain."""
         return self.estimator.L
 
     @property
     def K(self) -> MatrixT:
+        """The regulator's gain in ``u = -K xe``."""
         return self.regulator.K
 
     @property
@@ -77,19 +87,37 @@ class Compensator(Feedback, Generic[MatrixT]):
     def to_statespace(
         self, *, name: str | None = None, reference: bool = False, applied_input: bool = False
     ) -> StateSpace:
-        """The real python-control system from ``y`` to ``u``, minus sign included.
+        """Export the controller to python-control, from ``y`` to ``u``, minus sign included.
 
-        ``control.interconnect`` wires it to ``plant.to_statespace()`` by signal name. ``reference`` adds
-        inputs such as ``y_ref_re[0]`` for the output that is wanted. ``applied_input`` adds inputs such as
-        ``u_applied_re[0]`` for what the actuator gave; without them the estimator assumes its own command.
+        Parameters
+        ----------
+        name : str, optional
+        reference : bool
+            Adds inputs such as ``y_ref_re[0]`` for the reference.
+        applied_input : bool
+            Adds inputs such as ``u_applied_re[0]`` for what the actuator gave. Without them the estimator
+            assumes that the command was applied.
+
+        Returns
+        -------
+        control.StateSpace
+            ``control.interconnect`` wires it to ``plant.to_statespace()`` by signal name.
+
+        Warns
+        -----
+        UserWarning
+            If ``control.interconnect`` would miswire the names.
         """
         return export(self._law(), name, reference, applied_input)
 
     def to_dict(self) -> dict[str, Array]:
-        """Row-major arrays for ``scipy.io.savemat`` or ``numpy.savez``.
+        """Collect plain arrays for ``scipy.io.savemat`` or ``numpy.savez``.
 
-        They are the regulator's and the estimator's, and ``Ac``, ``Bc``, ``Cc`` and ``Dc`` of
-        `to_statespace`.
+        Returns
+        -------
+        dict of ndarray
+            The regulator's and the estimator's; ``Ac``, ``Bc``, ``Cc`` and ``Dc`` of `to_statespace`; and the
+            gain ``Wc`` of the controller's state on the saturation error.
         """
         return self.regulator.to_dict() | self.estimator.to_dict() | law_arrays(self._law()) | {"E": self.E}
 
@@ -118,11 +146,50 @@ def lqg(
     NN: MatrixLike | None = None,
     form: Form = "predictor",
 ) -> Compensator[MatrixT]:
-    """Design the controller that joins ``lqr(plant, Q, R, N)`` and ``lqe(plant, QN, RN, NN, G=G)``.
+    r"""Design the linear-quadratic-Gaussian controller: `lqr` acting on the estimate of `lqe`.
 
-    With ``form="predictor"``, ``u[k]`` acts on the estimate from the outputs before ``y[k]``. With
-    ``"filter"`` it acts on ``x[k|k]``, which includes ``y[k]``: that costs less, but leaves no time to
-    compute. It does not act on what ``y[k]`` tells of ``w[k]`` through ``NN``.
+    By the separation principle it minimizes the stationary mean of the stage cost. On the real form, with the
+    innovation :math:`e_k = y_k - C \hat x_k - D u_k`,
+
+    .. math:: \hat x_{k+1} = A \hat x_k + B u_k + L e_k, \qquad u_k = -K \hat x_k
+
+    Parameters
+    ----------
+    plant : AntilinearSystem or WidelyLinearSystem
+    Q, R : array_like or Bimatrix
+        The weights, as for `lqr`.
+    QN, RN : array_like or Bimatrix
+        The covariances, as for `lqe`.
+    N, G, NN : array_like or Bimatrix, optional
+        The cross weight of `lqr`, and the noise input and cross covariance of `lqe`.
+    form : {"predictor", "filter"}
+        The predictor form acts on the outputs before ``y[k]``. The filter form acts on ``x[k|k]``, which
+        includes ``y[k]``: that costs less, but leaves no time to compute. It does not act on what ``y[k]``
+        tells of ``w[k]`` through ``NN``.
+
+    Returns
+    -------
+    Compensator
+
+    Raises
+    ------
+    NotStabilizableError, NotDetectableError, NoSolutionError, ConvergenceError
+        As for `lqr` and `lqe`.
+
+    Warns
+    -----
+    MarginalStabilityWarning, AccuracyWarning
+        As for `lqr` and `lqe`.
+
+    References
+    ----------
+    Kalman 1960.
+
+    Examples
+    --------
+    >>> design = lqg(AntilinearSystem(2j, 1, 1), Q=0, R=1, QN=0, RN=1)
+    >>> abs(design.E).round(9)
+    array([0.5, 0.5, 0.5, 0.5])
     """
     if not isinstance(form, str) or form not in ("predictor", "filter"):
         raise ValueError(f"form must be 'predictor' or 'filter'; got {form!r}.")

@@ -81,7 +81,13 @@ class Estimator(_Unpacked[MatrixT]):
     __replace__ = _replace
 
     def to_dict(self) -> dict[str, Array]:
-        """Row-major arrays for ``scipy.io.savemat`` or ``numpy.savez``."""
+        """Collect plain arrays for ``scipy.io.savemat`` or ``numpy.savez``.
+
+        Returns
+        -------
+        dict of ndarray
+            ``L``, ``P`` and ``M`` with their real forms, and ``E``, all row-major.
+        """
         return plain_arrays({"L": self.L, "P": self.P, "M": self.M}) | {"E": self.E.copy()}
 
 
@@ -93,14 +99,16 @@ def lqe(
     *,
     G: MatrixLike | None = None,
 ) -> Estimator[MatrixT]:
-    """Design the steady-state Kalman filter.
+    r"""Design the steady-state Kalman filter.
 
-    With ``~x`` for the conjugate, and white, circular noises ``w`` and ``v``::
+    For white noises :math:`w` and :math:`v`, the plant and the predictor are
 
-        x[k+1]  = A ~x + B ~u + G w,    y = C ~x + D ~u + v
-        xe[k+1] = A ~xe + B ~u + L (y - C ~xe - D ~u)
+    .. math::
 
-    For a widely linear plant, read ``A(x)`` for ``A ~x`` and so on.
+        x_{k+1} &= A(x_k) + B(u_k) + G w_k, \qquad y_k = C(x_k) + D(u_k) + v_k \\
+        \hat x_{k+1} &= A(\hat x_k) + B(u_k) + L (y_k - C(\hat x_k) - D(u_k))
+
+    For an antilinear plant, :math:`A(x)` is :math:`A \bar x`, and so for :math:`B`, :math:`C` and :math:`D`.
 
     Parameters
     ----------
@@ -115,10 +123,28 @@ def lqe(
     G : array_like, optional
         The identity by default.
 
+    Returns
+    -------
+    Estimator
+        It unpacks to the gain ``L``, the error covariance ``P`` and the poles ``E`` of the error.
+
     Raises
     ------
     NotDetectableError
-        If the outputs do not show a mode that is not stable. Other errors and warnings are as for `lqr`.
+        If a pole on or outside the unit circle is unobservable.
+    NoSolutionError, ConvergenceError
+        As for `lqr`.
+
+    Warns
+    -----
+    MarginalStabilityWarning
+        If the noise does not drive a pole on the unit circle.
+    AccuracyWarning
+        If the estimated error of ``P`` is above 1e-8.
+
+    References
+    ----------
+    Kalman 1960.
 
     Examples
     --------

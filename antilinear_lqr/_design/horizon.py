@@ -58,6 +58,7 @@ class Plan(Feedback, Generic[MatrixT]):
 
     @property
     def horizon(self) -> int:
+        """The number of steps."""
         return len(self.F)
 
     @property
@@ -66,15 +67,46 @@ class Plan(Feedback, Generic[MatrixT]):
         return conjugate_gain(self.F)
 
     def cost(self, x0: Numbers) -> Any:
-        """The least cost over the whole horizon; an array if ``x0`` has several columns."""
+        """Compute the least cost over the whole horizon, ``x0^H X[0] x0``.
+
+        Parameters
+        ----------
+        x0 : (n,) or (n, count) array_like
+
+        Returns
+        -------
+        float or (count,) ndarray
+
+        Warns
+        -----
+        AccuracyWarning
+            If the cost overflows, or is lost in the rounding of ``X``.
+        """
         return optimal_cost(self.plant, self.X[0], x0)
 
     def controller(self, *, name: str | None = None, reference: bool = False) -> Any:
-        """As `Design.controller`, but a ``control.NonlinearIOSystem`` that picks its gain by the time."""
+        """Export the time-varying feedback to python-control.
+
+        Parameters
+        ----------
+        name, reference
+            As for `Design.controller`.
+
+        Returns
+        -------
+        control.NonlinearIOSystem
+            It picks its gain by the time.
+        """
         return export(self._law(), name, reference, applied_input=False)
 
     def to_dict(self) -> dict[str, Array]:
-        """Row-major arrays for ``scipy.io.savemat`` or ``numpy.savez``: the plant's, ``K`` and ``X``."""
+        """Collect plain arrays for ``scipy.io.savemat`` or ``numpy.savez``.
+
+        Returns
+        -------
+        dict of ndarray
+            The plant's, and the gains and ``X`` with their real forms, all row-major.
+        """
         return self.plant.to_dict() | gain_arrays(self.F, self.X)
 
     def _law(self) -> Law:
@@ -90,19 +122,43 @@ def finite_horizon_lqr(
     *,
     terminal: MatrixLike | None = None,
 ) -> Plan[MatrixT]:
-    """Minimize the cost of `lqr` over steps 0 to ``horizon - 1``, plus ``x^H terminal x`` at the end.
+    r"""Design the optimal time-varying feedback over a finite horizon.
 
-    ``terminal`` is zero by default. The plant need not be stabilizable.
+    With :math:`h` steps and the terminal weight :math:`X_h`, it minimizes
+
+    .. math:: x_h^H X_h x_h + \sum_{k=0}^{h-1} x_k^H Q x_k + u_k^H R u_k + 2 \mathrm{Re}(x_k^H N u_k)
+
+    by the Riccati difference equation :math:`X_k = \mathrm{Ric}(X_{k+1})`.
+
+    Parameters
+    ----------
+    plant : AntilinearSystem or WidelyLinearSystem
+        Need not be stabilizable.
+    Q, R : array_like or Bimatrix
+        The weights, as for `lqr`.
+    horizon : int
+    N, terminal : array_like or Bimatrix, optional
+        The cross weight and the terminal weight; zero by default.
+
+    Returns
+    -------
+    Plan
 
     Raises
     ------
     NoSolutionError
         If at some step the cost has no unique minimum.
+    RiccatiError
+        If the cost overflows.
 
     Warns
     -----
     AccuracyWarning
         If the estimated error is above 1e-8.
+
+    References
+    ----------
+    Kalman 1960.
 
     Examples
     --------

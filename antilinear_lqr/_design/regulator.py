@@ -106,6 +106,7 @@ class Design(Unpacks[MatrixT], Feedback):
 
     @property
     def iterations(self) -> int:
+        """The number of iterations, over all the starts that were tried."""
         return len(self.history)
 
     @derived("F")
@@ -140,28 +141,81 @@ class Design(Unpacks[MatrixT], Feedback):
         )
 
     def cost(self, x0: Numbers) -> Any:
-        """The least cost ``x0^H X x0``; an array if ``x0`` has several columns."""
+        """Compute the least cost :math:`x_0^H X x_0`.
+
+        Parameters
+        ----------
+        x0 : (n,) or (n, count) array_like
+
+        Returns
+        -------
+        float or (count,) ndarray
+
+        Warns
+        -----
+        AccuracyWarning
+            If the cost overflows, or is lost in the rounding of ``X``.
+        """
         return optimal_cost(self.plant, self.X, x0)
 
     def verify(self, x0: Numbers | None = None, *, rtol: float = 1e-6) -> Report:
-        """Check this design by simulation; see `verify`."""
+        """Check this design by simulation.
+
+        Parameters
+        ----------
+        x0, rtol
+            As for `antilinear_lqr.verify`.
+
+        Returns
+        -------
+        Report
+        """
         return verify(self.plant, self.F, self.X, self.Q, self.R, self.N, x0=x0, rtol=rtol)
 
     def prove(self, *, rtol: float = 1e-6) -> Proof[MatrixT]:
-        """Prove this design stable and optimal; see `prove`."""
+        """Prove this design stable and optimal.
+
+        Parameters
+        ----------
+        rtol : float
+            As for `antilinear_lqr.prove`.
+
+        Returns
+        -------
+        Proof
+        """
         return prove(self.plant, self.F, self.Q, self.R, self.N, rtol=rtol)
 
     def controller(self, *, name: str | None = None, reference: bool = False) -> StateSpace:
-        """The feedback ``u = -K x`` as a python-control system, minus sign included.
+        """Export the feedback ``u = -K x`` to python-control, minus sign included.
 
-        Its signals are named so that ``control.interconnect`` wires it to ``plant.to_statespace()``, or,
-        if the plant has a ``C``, to ``plant.to_statespace(full_state=True)``.
-        ``reference`` adds inputs such as ``y_ref_re[0]`` for the output that is wanted.
+        Parameters
+        ----------
+        name : str, optional
+        reference : bool
+            Adds inputs such as ``y_ref_re[0]`` for the reference.
+
+        Returns
+        -------
+        control.StateSpace
+            ``control.interconnect`` wires it by signal name to ``plant.to_statespace()`` or, if the plant has
+            a ``C``, to ``plant.to_statespace(full_state=True)``.
+
+        Warns
+        -----
+        UserWarning
+            If ``control.interconnect`` would miswire the names.
         """
         return export(self._law(), name, reference, applied_input=False)
 
     def to_dict(self) -> dict[str, Array]:
-        """Row-major arrays for ``scipy.io.savemat`` or ``numpy.savez``: the problem and the result."""
+        """Collect plain arrays for ``scipy.io.savemat`` or ``numpy.savez``.
+
+        Returns
+        -------
+        dict of ndarray
+            The plant's; the weights, the gain and ``X`` with their real forms; and ``E``. All are row-major.
+        """
         weights = plain_arrays({"Q": self.Q, "R": self.R, "N": self.N})
         return self.plant.to_dict() | weights | gain_arrays(self.F, self.X) | {"E": self.E}
 
@@ -172,7 +226,16 @@ class Design(Unpacks[MatrixT], Feedback):
         return all(map(np.array_equal, self.plant._paired[:2], plant._paired[:2]))
 
     def plot_poles(self, ax: Axes | None = None) -> Axes:
-        """Draw the open- and closed-loop poles and the unit circle. Returns the axes."""
+        """Draw the open- and closed-loop poles and the unit circle.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         from .._interop.plots import plot_poles
 
         return plot_poles(self.plant.poles(), self.E, ax)
@@ -214,11 +277,14 @@ def lqr(
     callback: Callable[[Step], object] | None = None,
     **named: Any,
 ) -> Design:
-    """Design the optimal feedback: ``lqr(plant, Q, R, N=None)`` or ``lqr(A, B, Q, R, N=None)``.
+    r"""Design the linear-quadratic regulator: ``lqr(plant, Q, R, N=None)`` or ``lqr(A, B, Q, R, N=None)``.
 
-    For ``x[k+1] = A conj(x[k]) + B conj(u[k])``, the control ``u = -conj(F) x`` minimizes the sum of
-    ``x^H Q x + u^H R u + 2 Re(x^H N u)`` among the controls that bring the state to zero. For a widely
-    linear plant it is ``u = -K(x)``, and the weights may be bimatrices.
+    For :math:`x_{k+1} = A \bar x_k + B \bar u_k`, the control :math:`u = -\bar F x` minimizes
+
+    .. math:: \sum_{k=0}^\infty x_k^H Q x_k + u_k^H R u_k + 2 \mathrm{Re}(x_k^H N u_k)
+
+    among the controls that bring the state to zero. For a widely linear plant it is :math:`u = -K(x)`, and
+    the weights may be bimatrices.
 
     Parameters
     ----------
@@ -232,10 +298,15 @@ def lqr(
     method, order, refine, callback
         As for `solve_cdare`.
 
+    Returns
+    -------
+    Design
+        It unpacks to the gain ``F``, the cost matrix ``X`` and the closed-loop poles ``E``.
+
     Raises
     ------
     NotStabilizableError
-        If the inputs cannot reach a mode that is not stable.
+        If a pole on or outside the unit circle is uncontrollable.
     NoSolutionError
         If the cost has no unique minimum.
     ConvergenceError
@@ -250,8 +321,13 @@ def lqr(
 
     Notes
     -----
-    ``X`` is the maximal solution of the conjugate Riccati equation for ``(conj(A), conj(B), Q, R)``, and
-    ``F = (conj(R) + B^H X B)^-1 (B^H X A + N^T)``.
+    :math:`X` is the maximal solution of the equation of `solve_cdare` for :math:`(\bar A, \bar B, Q, R)`, and
+
+    .. math:: F = (\bar R + B^H X B)^{-1} (B^H X A + N^T)
+
+    References
+    ----------
+    Chiang and Fan, for the equation and the accelerated fixed-point iteration.
 
     Examples
     --------

@@ -61,10 +61,12 @@ class Servo(Unpacks[Bimatrix], Feedback, Generic[MatrixT]):
 
     @property
     def K(self) -> Bimatrix:
+        """The gain in ``u = -K([x; z])``. It is a bimatrix for both kinds of plant."""
         return self.regulator.K
 
     @property
     def X(self) -> Bimatrix:
+        """The cost matrix for the state ``[x; z]``."""
         return self.regulator.X
 
     @property
@@ -74,10 +76,12 @@ class Servo(Unpacks[Bimatrix], Feedback, Generic[MatrixT]):
 
     @property
     def error_estimate(self) -> float:
+        """An estimate of the relative error of ``X``."""
         return self.regulator.error_estimate
 
     @property
     def warnings(self) -> tuple[Warning, ...]:
+        """The warnings that were issued with this result."""
         return self.regulator.warnings
 
     @property
@@ -86,24 +90,58 @@ class Servo(Unpacks[Bimatrix], Feedback, Generic[MatrixT]):
         return closed_loop(self._law(), WidelyLinearSystem, from_reference=True)
 
     def verify(self, x0: Numbers | None = None, *, rtol: float = 1e-6) -> Report:
-        """That of `regulator`, so ``x0`` is ``[x; z]``."""
+        """Check the regulator by simulation.
+
+        Parameters
+        ----------
+        x0, rtol
+            As for `antilinear_lqr.verify`; ``x0`` is ``[x; z]``.
+
+        Returns
+        -------
+        Report
+        """
         return self.regulator.verify(x0, rtol=rtol)
 
     def prove(self, *, rtol: float = 1e-6) -> Proof[Bimatrix]:
-        """That of `regulator`."""
+        """Prove the regulator stable and optimal.
+
+        Parameters
+        ----------
+        rtol : float
+            As for `antilinear_lqr.prove`.
+
+        Returns
+        -------
+        Proof
+        """
         return self.regulator.prove(rtol=rtol)
 
     def to_statespace(
         self, *, name: str | None = None, reference: bool = True, applied_input: bool = False
     ) -> StateSpace:
-        """As `Compensator.to_statespace`. ``applied_input`` also keeps the integrators from winding up.
+        """Export the controller to python-control, minus sign included.
 
-        With no estimator it reads the state, so wire it to ``plant.to_statespace(full_state=True)``.
+        Parameters
+        ----------
+        name, reference, applied_input
+            As for `Compensator.to_statespace`. ``applied_input`` also gives the anti-windup its signal.
+
+        Returns
+        -------
+        control.StateSpace
+            With no estimator it reads the state, so wire it to ``plant.to_statespace(full_state=True)``.
         """
         return export(self._law(), name, reference, applied_input)
 
     def to_dict(self) -> dict[str, Array]:
-        """As `Compensator.to_dict`. The weights, ``K`` and ``X`` are for ``[x; z]``."""
+        """Collect plain arrays for ``scipy.io.savemat`` or ``numpy.savez``.
+
+        Returns
+        -------
+        dict of ndarray
+            As from `Compensator.to_dict`. The weights, ``K`` and ``X`` are for ``[x; z]``.
+        """
         own = plain_arrays({key: getattr(self.regulator, key) for key in "QRKX"})
         estimator = {} if self.estimator is None else self.estimator.to_dict()
         return self.plant.to_dict() | estimator | own | law_arrays(self._law()) | {"E": self.E}
@@ -144,10 +182,23 @@ def lqi(
     estimator : Estimator, optional
         From `lqe` for the same plant. With it the servo measures only the output.
 
+    Returns
+    -------
+    Servo
+
     Raises
     ------
     NotStabilizableError
         Also if the integrators cannot be stabilized: with too few inputs, or a zero at z = 1.
+
+    Warns
+    -----
+    MarginalStabilityWarning, AccuracyWarning
+        As for `lqr`.
+
+    References
+    ----------
+    Francis and Wonham 1976.
 
     Examples
     --------

@@ -12,12 +12,22 @@ from .._numerics.real_form import as_pairs, from_pairs
 
 
 def equilibrium(plant: Plant, y_ref: Numbers) -> tuple[Array, Array]:
-    """The constant state and input ``(x_ref, u_ref)`` that hold the output at ``y_ref``.
+    r"""Find the constant state and input that hold the output at a reference.
 
-    They solve ``x = A(x) + B(u)`` and ``y_ref = C(x) + D(u)``, which are linear over
-    the reals only: the answer for ``1j * y_ref`` is not ``1j`` times the answer for ``y_ref``. If there are
-    several, the one with the least ``|x|^2 + |u|^2`` is returned.
-    Several outputs can be given as the columns of ``y_ref``.
+    .. math:: x = A(x) + B(u), \qquad y_\mathrm{ref} = C(x) + D(u)
+
+    These are linear over the reals only: the answer for ``1j * y_ref`` need not be ``1j`` times that for
+    ``y_ref``.
+
+    Parameters
+    ----------
+    plant : AntilinearSystem or WidelyLinearSystem
+    y_ref : (p,) or (p, count) array_like
+
+    Returns
+    -------
+    x_ref, u_ref : ndarray
+        Of several solutions, the one with the least :math:`|x|^2 + |u|^2`.
 
     Raises
     ------

@@ -22,9 +22,15 @@ from .progress import History, Step
 
 @dataclass(frozen=True, eq=False)
 class TransformedDARE:
-    """The standard equation ``X = A^H X (I + G X)^-1 A + H``, with ``G = B R^-1 B^H``.
+    r"""The result of `transform_cdare`: a standard discrete-time algebraic Riccati equation.
 
-    ``B`` has twice the columns of the conjugate equation's, and ``R`` twice the rows and columns.
+    .. math:: X = A^H X (I + G X)^{-1} A + H, \qquad G = B R^{-1} B^H
+
+    Attributes
+    ----------
+    A, G, H : (n, n) ndarray
+    B : (n, 2m) ndarray
+    R : (2m, 2m) ndarray
     """
 
     A: Array
@@ -72,6 +78,7 @@ class Solution:
 
     @property
     def iterations(self) -> int:
+        """The number of iterations, over all the starts that were tried."""
         return len(self.history)
 
     @derived("X")
@@ -120,11 +127,15 @@ def solve_cdare(
     refine: bool | None = None,
     callback: Callable[[Step], object] | None = None,
 ) -> Solution:
-    """Find the maximal solution of the conjugate Riccati equation.
+    r"""Find the maximal solution of the conjugate discrete-time algebraic Riccati equation.
 
-    With ``M'`` the conjugate transpose and ``~M`` the conjugate, the equation is::
+    .. math::
 
-        X = A' ~X A - A' ~X B (R + B' ~X B)^-1 B' ~X A + H,    R_X = R + B' ~X B > 0
+        X = \mathrm{Ric}(X) = A^H \bar X A - A^H \bar X B R_X^{-1} B^H \bar X A + H, \qquad
+        R_X = R + B^H \bar X B > 0
+
+    The default method is the accelerated fixed-point iteration (AFPI) on the DARE of `transform_cdare`,
+    followed if need be by the Newton-Hewer iteration in extended precision. For a controller, use `lqr`.
 
     Parameters
     ----------
@@ -152,18 +163,23 @@ def solve_cdare(
     callback : callable, optional
         Called with a `Step` after every iteration.
 
+    Returns
+    -------
+    Solution
+
     Raises
     ------
     NotStabilizableError, NoSolutionError, ConvergenceError
+        As for `lqr`. The last also if ``maxiter`` or ``initial`` kept the iteration from the solution.
 
     Warns
     -----
     MarginalStabilityWarning, AccuracyWarning
+        As for `lqr`.
 
     References
     ----------
-    C.-Y. Chiang and H.-Y. Fan, "Inheritance properties of the conjugate discrete-time algebraic Riccati
-    equation".
+    Chiang and Fan; Chu, Fan, Lin and Wang 2004; Hewer 1971.
 
     Examples
     --------
@@ -180,9 +196,38 @@ def solve_cdare(
 
 
 def transform_cdare(A: Numbers, B: Numbers, H: Numbers, R: Numbers) -> TransformedDARE:
-    """The standard DARE ``X = Ric(Ric(X))``, which has the same maximal solution as the conjugate equation.
+    r"""Form the standard DARE that has the same maximal solution as the conjugate equation.
 
-    Raises ValueError if ``R`` or ``R + B^H conj(H) B`` is singular. `solve_cdare` has no such limit.
+    It is :math:`X = \mathrm{Ric}(\mathrm{Ric}(X))`. With :math:`R_H = R + B^H \bar H B`, its coefficients are
+
+    .. math::
+
+        \hat A = \bar A (A - B R_H^{-1} B^H \bar H A), \quad \hat B = [\bar B, \bar A B], \quad
+        \hat R = \mathrm{diag}(\bar R, R_H), \quad \hat H = \mathrm{Ric}(H)
+
+    Parameters
+    ----------
+    A, B, H, R : array_like
+        The conjugate equation, as for `solve_cdare`.
+
+    Returns
+    -------
+    TransformedDARE
+
+    Raises
+    ------
+    ValueError
+        If :math:`R` or :math:`R_H` is singular. `solve_cdare` has no such limit.
+
+    References
+    ----------
+    Chiang and Fan.
+
+    Examples
+    --------
+    >>> dare = transform_cdare(2j, 1, 0, 1)
+    >>> dare.A.real, dare.G.real
+    (array([[4.]]), array([[5.]]))
     """
     eq = _checked(A, B, H, R)
     _require_invertible("R", eq, np.zeros_like(eq.H))
@@ -198,8 +243,38 @@ def transform_cdare(A: Numbers, B: Numbers, H: Numbers, R: Numbers) -> Transform
 
 
 def normalized_residual(A: Numbers, B: Numbers, H: Numbers, R: Numbers, X: Numbers) -> float:
-    """The paper's NRes: the 2-norm of ``X - Ric(X)`` over the sum of the 2-norms of its four terms.
+    r"""Compute the normalized residual (NRes) of a matrix in the conjugate Riccati equation.
+
+    .. math::
+
+        \frac{\|X - \mathrm{Ric}(X)\|_2}
+        {\|X\|_2 + \|A^H \bar X A\|_2 + \|A^H \bar X B R_X^{-1} B^H \bar X A\|_2 + \|H\|_2}
 
     A small residual is not a small error; results carry an ``error_estimate`` for that.
+
+    Parameters
+    ----------
+    A, B, H, R : array_like
+        The equation, as for `solve_cdare`.
+    X : (n, n) array_like
+        Hermitian.
+
+    Returns
+    -------
+    float
+
+    Raises
+    ------
+    ValueError
+        If :math:`R_X = R + B^H \bar X B` is singular.
+
+    References
+    ----------
+    Chiang and Fan.
+
+    Examples
+    --------
+    >>> normalized_residual(2j, 1, 0, 1, X=3), round(normalized_residual(2j, 1, 0, 1, X=1), 4)
+    (0.0, 0.1429)
     """
     return exact_residual(*_with_matrix(_checked(A, B, H, R), "X", X))

@@ -32,10 +32,15 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """The `Step.change` and `Step.residual` of every iteration.
+    """The progress of every iteration.
 
-    A residual costs a third of an iteration, so `lqr` measures them only for a callback and
-    otherwise leaves ``residuals`` None. `solve_cdare` always measures them.
+    Attributes
+    ----------
+    changes : ndarray
+        The ``change`` of each `Step`.
+    residuals : ndarray or None
+        The ``residual`` of each. One costs a third of an iteration, so `lqr` measures them only for a
+        callback, and otherwise leaves this None. `solve_cdare` always measures them.
     """
 
     changes: Array
@@ -45,7 +50,18 @@ class History:
         return len(self.changes)
 
     def plot(self, ax: Axes | None = None, *, label: str | None = None) -> Axes:
-        """Draw the residuals, or else the changes, on a log scale. Returns the axes."""
+        """Draw the residuals, or else the changes, on a log scale.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+        label : str, optional
+            The curve's name in the legend.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         from .._interop.plots import plot_history
 
         return plot_history(self.changes, self.residuals, ax, label)

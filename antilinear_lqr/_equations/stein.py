@@ -12,25 +12,40 @@ from .._numerics.stein import solve_stein
 
 
 def solve_conjugate_stein(A: Numbers, W: Numbers) -> Array:
-    """Solve the conjugate Stein equation ``X - A^H conj(X) A = W``.
+    r"""Solve the conjugate Stein (discrete Lyapunov) equation.
+
+    .. math:: X - A^H \bar X A = W
 
     Parameters
     ----------
     A : (n, n) array_like
         Need not be stable.
     W : (n, n) array_like
-        A scalar is that multiple of the identity, and a vector the diagonal. If ``W`` is Hermitian,
-        so is the solution.
+        A scalar is that multiple of the identity, and a vector the diagonal.
+
+    Returns
+    -------
+    X : (n, n) ndarray
+        Hermitian if ``W`` is.
 
     Raises
     ------
     numpy.linalg.LinAlgError
-        If there is no unique solution.
+        If there is no unique solution, or it overflows.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the estimated relative error is above 1e-8.
 
     Notes
     -----
-    The solution is corrected with residuals in extended precision. `AccuracyWarning` is issued if
-    its relative error is still above 1e-8.
+    The method is the squared Smith iteration for a stable ``A`` and a Hermitian ``W``, and otherwise
+    substitution on a Schur form. Iterative refinement follows, with residuals in extended precision.
+
+    References
+    ----------
+    Smith 1968; Kitagawa 1977.
 
     Examples
     --------

@@ -76,9 +76,16 @@ class Proof(Generic[MatrixT]):
         )
 
     def cost(self, x0: Numbers) -> tuple[Any, Any]:
-        """Bounds ``low, high`` on both the least cost from ``x0`` and the gain's; None where not proved.
+        """Bound both the least cost from an initial state and the gain's.
 
-        They are arrays if ``x0`` has several columns.
+        Parameters
+        ----------
+        x0 : (n,) or (n, count) array_like
+
+        Returns
+        -------
+        low, high : float, ndarray or None
+            Rounded outward; None where not proved.
         """
         return _rounded_cost(self.lower, x0, -math.inf), _rounded_cost(self.upper, x0, math.inf)
 
@@ -108,7 +115,7 @@ def prove(
     *,
     rtol: float = 1e-6,
 ) -> Proof[MatrixT]:
-    """Prove that a gain stabilizes the plant, and enclose its cost and the least possible cost.
+    r"""Prove that a gain stabilizes the plant, and enclose its cost and the least possible cost.
 
     The proof is for the exact numbers passed, and every step of its check is in ball arithmetic. The gain may
     come from anywhere: one that is rounded or tuned by hand gets a true bound on how far it is from optimal.
@@ -122,12 +129,30 @@ def prove(
     rtol : float
         The largest gap for which the proof is ``ok``.
 
+    Returns
+    -------
+    Proof
+
     Raises
     ------
     ImportError
         Without python-flint, which the extra ``proof`` installs.
     ValueError
         Above ``limits.max_proof_states``.
+
+    Notes
+    -----
+    With :math:`S(M, X) = \overline{M^H X M}`, the loop :math:`T = A - B F` and its stage cost :math:`W`, it
+    finds and checks a Lyapunov function :math:`P > 0`, an upper bound :math:`Y` and a lower bound :math:`Z`:
+
+    .. math::
+
+        P - S(T, P) > 0, \quad Y - S(T, Y) \ge W, \quad
+        \begin{bmatrix} Q - Z & N \\ N^H & R \end{bmatrix} + S([A, B], Z) \ge 0
+
+    References
+    ----------
+    Willems 1971, for the dissipation inequality; Johansson 2017, for ball arithmetic.
 
     Examples
     --------

@@ -17,8 +17,6 @@ class Report:
 
     Attributes
     ----------
-    ok : bool
-        Whether the loop is stable, and both errors are within ``rtol``.
     decided : bool
         False if the loop is marginal or precision ran out. Then ``ok`` is False too, but the design may be
         right; `prove` can tell.
@@ -50,6 +48,7 @@ class Report:
 
     @property
     def ok(self) -> bool:
+        """Whether the check was decided, the loop is stable, and both errors are within ``rtol``."""
         return self.decided and self.stable and self.cost_error <= self.rtol and self.gain_error <= self.rtol
 
     def __bool__(self) -> bool:

@@ -47,7 +47,7 @@ def verify(
     x0: Numbers | None = None,
     rtol: float = 1e-6,
 ) -> Report:
-    """Check that ``u = -conj(F) x`` is the optimal control and ``x0^H X x0`` its cost.
+    r"""Check that ``u = -conj(F) x`` is the optimal control and ``x0^H X x0`` its cost.
 
     Three facts together show it: the closed loop is stable, its simulated cost is ``x0^H X x0``, and no
     change of ``F`` lowers that cost. The simulation follows every unit state, doubling the time at each pass.
@@ -63,6 +63,21 @@ def verify(
         The initial states whose cost is compared. Without it, every initial state is covered.
     rtol : float
         The largest relative error that passes.
+
+    Returns
+    -------
+    Report
+        A design that fails is a result, not an error.
+
+    Notes
+    -----
+    With :math:`T = A - B F` and the stage cost :math:`W` of the loop, the simulated cost matrix solves
+    :math:`P = W + \overline{T^H P T}`. The checks are :math:`P = X` and
+    :math:`F = (\bar R + B^H P B)^{-1} (B^H P A + N^T)`.
+
+    References
+    ----------
+    Smith 1968, for the doubling; Hewer 1971, for the improved gain.
 
     Examples
     --------

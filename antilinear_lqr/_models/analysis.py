@@ -40,31 +40,73 @@ class Analysis(Generic[MatrixT]):
         """What users get for the working ``M``, which was computed from the ``given`` matrices."""
 
     def poles(self) -> Array:
-        """The 2n eigenvalues of the real form: for an antilinear plant, ``+-sqrt(eig(conj(A) A))``."""
+        r"""Compute the poles: the eigenvalues of the real form.
+
+        Returns
+        -------
+        (2n,) ndarray
+            For an antilinear plant they are :math:`\pm\sqrt{\lambda_i(\bar A A)}`.
+        """
         return self._poles(self._working[0])
 
     def spectral_radius(self) -> float:
-        """The largest modulus of a pole: the factor by which the free response shrinks each step."""
+        """Compute the largest modulus of a pole.
+
+        Returns
+        -------
+        float
+            The asymptotic factor by which the free response shrinks in one step.
+        """
         return spectral_radius(self._working[0])
 
     def is_stable(self) -> bool:
-        """Whether every pole is inside the unit circle by more than rounding (1e-13)."""
+        """Tell whether every pole is inside the unit circle by more than rounding (1e-13).
+
+        Returns
+        -------
+        bool
+        """
         return self.spectral_radius() < 1 - ON_CIRCLE
 
     def is_controllable(self) -> bool:
-        """Whether the inputs can steer the state anywhere. A coupling at rounding level counts as none."""
+        """Tell whether the inputs can steer the state anywhere.
+
+        Returns
+        -------
+        bool
+            A coupling at rounding level counts as none. The units of the states have no effect.
+
+        References
+        ----------
+        The staircase form of Van Dooren 1981, and the test of Hautus 1969.
+        """
         return self._controllable_beyond(0.0)
 
     def is_stabilizable(self) -> bool:
-        """Whether the inputs reach every mode that is not stable."""
+        """Tell whether every pole on or outside the unit circle is controllable.
+
+        Returns
+        -------
+        bool
+        """
         return self._controllable_beyond(1 - ON_CIRCLE)
 
     def is_observable(self) -> bool:
-        """Whether the outputs determine the state."""
+        """Tell whether the outputs determine the state: the dual of `is_controllable`.
+
+        Returns
+        -------
+        bool
+        """
         return self._observable_beyond(0.0)
 
     def is_detectable(self) -> bool:
-        """Whether the outputs show every mode that is not stable."""
+        """Tell whether every pole on or outside the unit circle is observable.
+
+        Returns
+        -------
+        bool
+        """
         return self._observable_beyond(1 - ON_CIRCLE)
 
     def _controllable_beyond(self, radius: float) -> bool:
@@ -76,12 +118,44 @@ class Analysis(Generic[MatrixT]):
         return C is None or uncontrollable_mode(A.T, C.T, radius) is None
 
     def controllability_gramian(self) -> MatrixT:
-        """The ``W`` for which the least input energy that reaches ``x`` is ``x^H W^-1 x``."""
+        """Compute the controllability Gramian of a stable plant.
+
+        Returns
+        -------
+        W : (n, n) ndarray or Bimatrix
+            The least input energy that takes the state from 0 to :math:`x` is :math:`x^H W^{-1} x`.
+
+        Raises
+        ------
+        ValueError
+            If the plant is not stable.
+
+        Warns
+        -----
+        AccuracyWarning
+            If the estimated relative error is above 1e-8.
+        """
         A, B, _, _ = self._working
         return self._gramian(A.conj().T, B.conj().T, "B")
 
     def observability_gramian(self) -> MatrixT:
-        """The ``W`` for which the output energy of the free response from ``x0`` is ``x0^H W x0``."""
+        """Compute the observability Gramian of a stable plant.
+
+        Returns
+        -------
+        W : (n, n) ndarray or Bimatrix
+            The output energy of the free response from :math:`x_0` is :math:`x_0^H W x_0`.
+
+        Raises
+        ------
+        ValueError
+            If the plant is not stable.
+
+        Warns
+        -----
+        AccuracyWarning
+            If the estimated relative error is above 1e-8.
+        """
         A, _, C, _ = self._working
         return self._gramian(A.conj(), np.eye(len(A)) if C is None else C.conj(), "C")
 
@@ -101,7 +175,16 @@ class Analysis(Generic[MatrixT]):
         return self._result(X, self.A, getattr(self, name))
 
     def plot_poles(self, ax: Axes | None = None) -> Axes:
-        """Draw the poles and the unit circle. Returns the axes."""
+        """Draw the poles and the unit circle.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         from .._interop.plots import plot_poles
 
         return plot_poles(self.poles(), None, ax)

@@ -18,7 +18,9 @@ from .widely_linear import WidelyLinearSystem
 
 
 class AntilinearSystem(Plant[Array]):
-    """The plant ``x[k+1] = A conj(x[k]) + B conj(u[k])``, with output ``y = C conj(x) + D conj(u)``.
+    r"""A discrete-time plant that conjugates its state and its input at every step.
+
+    .. math:: x_{k+1} = A \bar x_k + B \bar u_k, \qquad y_k = C \bar x_k + D \bar u_k
 
     A plant is immutable and keeps its own copies of the matrices.
 
@@ -35,8 +37,20 @@ class AntilinearSystem(Plant[Array]):
         The sampling period, or True to leave it unspecified.
     name : str, optional
     states, inputs, outputs : list of str, optional
-        Signal names; by default ``x[i]``, ``u[i]`` and ``y[i]``. Without ``C`` the outputs
-        take the names of the states.
+        Signal names; by default ``x[i]``, ``u[i]`` and ``y[i]``. Without ``C`` the outputs take the names of
+        the states.
+
+    Attributes
+    ----------
+    A, B, C, D : ndarray
+        Read-only. ``C`` and ``D`` are None if ``y = x``.
+    dt : True or float
+    name : str or None
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument has a wrong shape or type, or is not finite.
 
     Examples
     --------
@@ -46,7 +60,13 @@ class AntilinearSystem(Plant[Array]):
     """
 
     def to_widely_linear(self) -> WidelyLinearSystem:
-        """The same plant as a `WidelyLinearSystem`, which takes bimatrices as weights and gains."""
+        """Convert to the kind of plant that takes bimatrices as weights and gains.
+
+        Returns
+        -------
+        WidelyLinearSystem
+            The same dynamics and names.
+        """
         matrices = (None if M is None else Bimatrix._of(0 * M, M) for M in (self.B, self.C, self.D))
         names: dict[str, Any] = {"states": self._states, "inputs": self._inputs, "outputs": self._outputs}
         return WidelyLinearSystem(Bimatrix(0, self.A), *matrices, dt=self.dt, name=self.name, **names)

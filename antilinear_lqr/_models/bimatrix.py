@@ -41,7 +41,7 @@ class Bimatrix(Immutable):
 
     References
     ----------
-    B. Zhou, arXiv:1708.05120, where the term comes from.
+    Zhou 2017, where the term comes from.
 
     Examples
     --------
@@ -84,7 +84,17 @@ class Bimatrix(Immutable):
 
     @classmethod
     def from_real(cls, matrix: Numbers) -> Bimatrix:
-        """The map that the real ``matrix`` is on ``[Re x; Im x]``. `to_real_matrix` gives it back exactly."""
+        """Make the map that a real matrix is on ``[Re x; Im x]``.
+
+        Parameters
+        ----------
+        matrix : (2p, 2m) array_like
+
+        Returns
+        -------
+        Bimatrix
+            `to_real_matrix` gives the matrix back exactly.
+        """
         real = as_numbers("matrix", matrix)
         require_real_form("matrix", real)
         check_dimension("matrix", max(real.shape[-2:]) // 2)
@@ -125,14 +135,17 @@ class Bimatrix(Immutable):
 
     @property
     def linear(self) -> Array:
+        """The read-only array that multiplies ``x``."""
         return frozen(self._parts[0].view())
 
     @property
     def antilinear(self) -> Array:
+        """The read-only array that multiplies ``conj(x)``."""
         return frozen(self._parts[1].view())
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape of each of the two parts."""
         return self._pair[0].shape
 
     @property
@@ -143,7 +156,17 @@ class Bimatrix(Immutable):
         return self._of(self._pair[0].conj().swapaxes(-1, -2), self._pair[1].swapaxes(-1, -2))
 
     def inv(self) -> Bimatrix:
-        """The inverse map. Raises ``numpy.linalg.LinAlgError`` if there is none to working precision."""
+        """Compute the inverse map.
+
+        Returns
+        -------
+        Bimatrix
+
+        Raises
+        ------
+        numpy.linalg.LinAlgError
+            If the map is singular to working precision.
+        """
         if len(self.shape) > 2 or self.shape[0] != self.shape[1]:
             raise ValueError(f"Only a square Bimatrix has an inverse; got shape {self.shape}.")
         exponents = np.zeros(2 * len(self), int)

@@ -91,26 +91,32 @@ class Plant(Analysis[MatrixT], Immutable):
 
     @property
     def nstates(self) -> int:
+        """The number n of complex states."""
         return len(self.A)
 
     @property
     def ninputs(self) -> int:
+        """The number m of complex inputs."""
         return self.B.shape[1]
 
     @property
     def noutputs(self) -> int:
+        """The number p of complex outputs."""
         return len(self.A if self.C is None else self.C)
 
     @property
     def state_labels(self) -> list[str]:
+        """The names of the states."""
         return list(self._states or (f"x[{i}]" for i in range(self.nstates)))
 
     @property
     def input_labels(self) -> list[str]:
+        """The names of the inputs."""
         return list(self._inputs or (f"u[{i}]" for i in range(self.ninputs)))
 
     @property
     def output_labels(self) -> list[str]:
+        """The names of the outputs."""
         if self.C is None and self._outputs is None:
             return self.state_labels
         return list(self._outputs or (f"y[{i}]" for i in range(self.noutputs)))
@@ -136,10 +142,27 @@ class Plant(Analysis[MatrixT], Immutable):
         warn_of_miswiring(name, **signals)
 
     def to_statespace(self, *, full_state: bool = False) -> StateSpace:
-        """The real ``control.StateSpace`` of twice the size: real parts first, imaginary parts after.
+        """Convert to python-control's real form, of twice the size: real parts first, imaginary parts after.
 
-        A signal ``v`` becomes ``v_re`` and ``v_im``, and ``x[0]`` becomes ``x_re[0]`` and ``x_im[0]``.
-        With ``full_state``, the outputs are the states, as state feedback needs, whatever ``C`` is.
+        Parameters
+        ----------
+        full_state : bool
+            Whether the outputs are the states, as state feedback needs, whatever ``C`` is.
+
+        Returns
+        -------
+        control.StateSpace
+            A signal ``v`` becomes ``v_re`` and ``v_im``, and ``x[0]`` becomes ``x_re[0]`` and ``x_im[0]``.
+
+        Warns
+        -----
+        UserWarning
+            If ``control.interconnect`` would miswire the names.
+
+        Examples
+        --------
+        >>> AntilinearSystem(0.5j, 1, inputs="v").to_statespace().input_labels
+        ['v_re', 'v_im']
         """
         from .._interop.python_control import statespace
 
@@ -159,7 +182,22 @@ class Plant(Analysis[MatrixT], Immutable):
 
     @classmethod
     def from_statespace(cls, ss: StateSpace) -> Self:
-        """The inverse of `to_statespace`. Raises ValueError, naming the matrix, for any other kind."""
+        """Convert from python-control's real form: the inverse of `to_statespace`.
+
+        Parameters
+        ----------
+        ss : control.StateSpace
+            In discrete time, with even numbers of states, inputs and outputs.
+
+        Returns
+        -------
+        AntilinearSystem or WidelyLinearSystem
+
+        Raises
+        ------
+        ValueError
+            If a matrix is not the real form of this kind of plant. The message names it.
+        """
         from .._interop.python_control import contents
 
         matrices, labels, dt, name = contents(ss)
@@ -173,9 +211,13 @@ class Plant(Analysis[MatrixT], Immutable):
         return cls(**arguments, dt=dt, name=name)
 
     def to_dict(self) -> dict[str, Array]:
-        """Row-major arrays for ``scipy.io.savemat`` or ``numpy.savez``: the matrices and their real forms.
+        """Collect plain arrays for ``scipy.io.savemat`` or ``numpy.savez``.
 
-        ``dt`` is -1 if it is unspecified, as in MATLAB.
+        Returns
+        -------
+        dict of ndarray
+            Each matrix and its real form, as in ``A`` and ``A_real``, row-major. A bimatrix gives
+            ``A_linear`` and ``A_antilinear``. ``dt`` is -1 if it is unspecified, as in MATLAB.
         """
         matrices = {key: getattr(self, key) for key in "ABCD"}
         return plain_arrays(matrices, antilinear="ABCD") | {
@@ -237,7 +279,7 @@ class Plant(Analysis[MatrixT], Immutable):
 
     @abstractmethod
     def _name_mode(self, mode: UncontrollableMode) -> tuple[UncontrollableMode, list[str]]:
-        """The plant's hidden mode, from that of a regulator's or estimator's equation, and its labels."""
+        """The plant's mode from the uncontrollable one of its Riccati equation, and the state labels."""
 
 
 def _sampling_period(dt: Any) -> float | bool:

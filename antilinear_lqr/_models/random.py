@@ -18,9 +18,31 @@ def gaussian(rng: np.random.Generator, rows: int, columns: int) -> Array:
 def random_system(
     states: int, inputs: int, outputs: int | None = None, *, radius: float = 0.9, rng: Seed = None
 ) -> AntilinearSystem:
-    """A plant with complex Gaussian matrices, and ``A`` scaled to the spectral radius ``radius``.
+    """Make an antilinear plant with circular complex Gaussian matrices.
 
-    Without ``outputs`` it has no ``C``, so that ``y = x``. ``rng`` is a seed or a NumPy generator.
+    Parameters
+    ----------
+    states, inputs : int
+    outputs : int, optional
+        Without it the plant has no ``C``, so that ``y = x``.
+    radius : float
+        The spectral radius to which ``A`` is scaled.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator. NumPy's global random state is never used.
+
+    Returns
+    -------
+    AntilinearSystem
+
+    Raises
+    ------
+    ValueError
+        If a size is below 1 or above ``limits.max_states``.
+
+    Examples
+    --------
+    >>> round(random_system(3, 1, radius=1.2, rng=0).spectral_radius(), 9)
+    1.2
     """
     n, m = as_dimension("states", states), as_dimension("inputs", inputs)
     p = None if outputs is None else as_dimension("outputs", outputs)

@@ -28,13 +28,47 @@ def complex_form(name: str, M: Array, antilinear: bool) -> Array:
 
 
 def to_real_signal(signal: Numbers) -> Array:
-    """Stack the real parts of a vector or a (signal, time) array on its imaginary parts."""
+    """Stack the real parts of a signal on its imaginary parts.
+
+    Parameters
+    ----------
+    signal : (n,) or (n, time) array_like
+
+    Returns
+    -------
+    (2n,) or (2n, time) ndarray
+
+    Examples
+    --------
+    >>> to_real_signal([1 + 2j, 3j])
+    array([1., 0., 2., 3.])
+    """
     values = np.atleast_1d(as_array("signal", signal))
     return np.concatenate([values.real, values.imag])
 
 
 def from_real_signal(signal: Numbers) -> Array:
-    """The inverse of `to_real_signal`, for example for the states of a python-control response."""
+    """Join stacked real and imaginary parts: the inverse of `to_real_signal`.
+
+    Parameters
+    ----------
+    signal : (2n,) or (2n, time) array_like
+        For example the states of a python-control response.
+
+    Returns
+    -------
+    (n,) or (n, time) ndarray
+
+    Raises
+    ------
+    ValueError
+        If the signal is complex, or has an odd number of rows.
+
+    Examples
+    --------
+    >>> from_real_signal([1, 0, 2, 3])
+    array([1.+2.j, 0.+3.j])
+    """
     values = np.atleast_1d(as_array("signal", signal))
     if np.iscomplexobj(values) or len(values) % 2:
         raise ValueError(
@@ -45,10 +79,34 @@ def from_real_signal(signal: Numbers) -> Array:
 
 
 def to_real_matrix(M: MatrixLike, *, antilinear: bool = False) -> Array:
-    """The real matrix of ``x -> M x``, as for Q, R, N, X, K and L.
+    r"""Form the real matrix that a map is on ``[Re x; Im x]``.
 
-    With ``antilinear=True``, that of ``x -> M conj(x)``, as for A, B, C and D. A `Bimatrix` says itself
-    what it is.
+    With :math:`M = U + jV`, those of :math:`x \mapsto M x` and :math:`x \mapsto M \bar x` are
+
+    .. math::
+
+        \begin{bmatrix} U & -V \\ V & U \end{bmatrix}, \qquad \begin{bmatrix} U & V \\ V & -U \end{bmatrix}
+
+    Parameters
+    ----------
+    M : (p, m) array_like or Bimatrix
+    antilinear : bool
+        Whether an array acts on the conjugate, as A, B, C and D of an antilinear plant do. Q, R, N, X, K and
+        L do not, and a `Bimatrix` says itself what it is.
+
+    Returns
+    -------
+    (2p, 2m) ndarray
+
+    Raises
+    ------
+    ValueError
+        If ``antilinear`` is set for a bimatrix with a linear part.
+
+    Examples
+    --------
+    >>> to_real_matrix(1 + 2j, antilinear=True).tolist()
+    [[1.0, 2.0], [2.0, -1.0]]
     """
     if isinstance(M, Bimatrix):
         if antilinear and M.linear.any():
@@ -58,7 +116,28 @@ def to_real_matrix(M: MatrixLike, *, antilinear: bool = False) -> Array:
 
 
 def from_real_matrix(M: Numbers, *, antilinear: bool = False) -> Array:
-    """The inverse of `to_real_matrix`. Raises ValueError if ``M`` lacks the structure of a real form."""
+    """Recover a complex matrix from its real form: the inverse of `to_real_matrix`.
+
+    Parameters
+    ----------
+    M : (2p, 2m) array_like
+    antilinear : bool
+        Whether the map acts on the conjugate.
+
+    Returns
+    -------
+    (p, m) ndarray
+
+    Raises
+    ------
+    ValueError
+        If ``M`` lacks the structure of such a real form. `Bimatrix.from_real` takes any.
+
+    Examples
+    --------
+    >>> from_real_matrix([[1, -2], [2, 1]])
+    array([[1.+2.j]])
+    """
     return complex_form("M", as_matrix("M", M), antilinear)
 
 

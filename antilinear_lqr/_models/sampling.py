@@ -36,7 +36,11 @@ def sample(
     inputs: Names = None,
     outputs: Names = None,
 ) -> WidelyLinearSystem:
-    """Sample ``dx/dt = A(x) + B(u)``, ``y = C(x) + D(u)`` with a zero-order hold.
+    r"""Sample ``dx/dt = A(x) + B(u)``, ``y = C(x) + D(u)`` with a zero-order hold.
+
+    With the period :math:`h` and the frame speed :math:`\omega`, the sampled matrices are
+
+    .. math:: A_d = e^{A h}, \qquad B_d = \int_0^h e^{A (h - t)} B e^{-j \omega t} dt
 
     Parameters
     ----------
@@ -53,10 +57,23 @@ def sample(
     name, states, inputs, outputs
         As for `AntilinearSystem`. ``states`` names ``x``; a waiting input is named like ``u_delay1[0]``.
 
+    Returns
+    -------
+    WidelyLinearSystem
+
+    Raises
+    ------
+    ValueError
+        If the sampled plant overflows, or is above the size limit.
+
     Warns
     -----
     AccuracyWarning
         If the matrix exponential has an estimated error above 1e-8.
+
+    References
+    ----------
+    Van Loan 1978.
 
     Examples
     --------

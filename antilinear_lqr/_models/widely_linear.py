@@ -23,11 +23,29 @@ from .plant import Plant
 
 
 class WidelyLinearSystem(Plant[Bimatrix]):
-    """The plant ``x[k+1] = A(x[k]) + B(u[k])``, with output ``y = C(x) + D(u)``.
+    r"""A discrete-time plant that holds the state and its conjugate together.
 
-    Each matrix is a `Bimatrix`, or an array for an ordinary complex-linear map. The other arguments and the
-    methods are those of `AntilinearSystem`. Weights and covariances for it may be bimatrices too, and its
-    gains and cost matrices are.
+    .. math:: x_{k+1} = A(x_k) + B(u_k), \qquad y_k = C(x_k) + D(u_k), \qquad M(x) = M_1 x + M_2 \bar x
+
+    Weights and covariances for it may be bimatrices, and its gains and cost matrices are.
+
+    Parameters
+    ----------
+    A, B, C, D : Bimatrix or array_like
+        An array is an ordinary complex-linear map. All but ``A`` are optional, as for `AntilinearSystem`.
+    dt, name, states, inputs, outputs
+        As for `AntilinearSystem`.
+
+    Attributes
+    ----------
+    A, B, C, D : Bimatrix
+        ``C`` and ``D`` are None if ``y = x``.
+    dt : True or float
+    name : str or None
+
+    See Also
+    --------
+    sample : Makes one from a model in continuous time.
 
     Examples
     --------
@@ -81,7 +99,7 @@ class WidelyLinearSystem(Plant[Bimatrix]):
         return as_pairs(x.T).T
 
     def _name_mode(self, mode: UncontrollableMode) -> tuple[UncontrollableMode, list[str]]:
-        # The real and the imaginary part of a complex vector of the real form are each hidden.
+        # The real and the imaginary part of a left eigenvector of the real form are each uncontrollable.
         w = max(mode.direction.real, mode.direction.imag, key=norm)
         participation = mode.participation.reshape(-1, 2).max(axis=1)
         return UncontrollableMode(mode.pole, from_pairs(w), participation), self.state_labels

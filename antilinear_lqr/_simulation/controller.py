@@ -85,7 +85,7 @@ class Controller:
 
     @property
     def memory(self) -> Array:
-        """A copy of the controller's own state. Assign to it to start from an estimate, or to hand over."""
+        """A copy of the controller's state: any estimate, then any integrators. It may be assigned."""
         return self._memory.copy()
 
     @memory.setter
@@ -112,7 +112,15 @@ class Controller:
         reference : (p,) array_like, optional
             The output that is wanted; zero by default.
 
-        A call that raises leaves the controller as it was.
+        Returns
+        -------
+        u : (m,) ndarray
+            After any limit.
+
+        Raises
+        ------
+        ValueError
+            If a measurement is missing or malformed. A call that raises leaves the controller as it was.
         """
         law, slots = self._law, self._slots
         if state is None and law.plant.C is None:

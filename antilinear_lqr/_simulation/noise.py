@@ -11,11 +11,35 @@ from .._numerics.linalg import Array, power_of_two
 
 
 def circular_noise(covariance: Numbers, steps: int, *, size: int | None = None, rng: Seed = None) -> Array:
-    """White Gaussian noise with ``E[w w^H] = covariance`` and ``E[w w^T] = 0``, for `simulate`.
+    r"""Draw circular white Gaussian noise, for `simulate`.
 
-    The result has shape (size, steps + 1), one sample for each of a run's. ``size`` is needed only
-    to expand a scalar covariance. ``rng`` is a seed or a NumPy generator. The same seed gives the same
-    draws, which would make process and measurement noise equal, so pass one generator to both calls.
+    .. math:: E[w w^H] = \Sigma, \qquad E[w w^T] = 0
+
+    Parameters
+    ----------
+    covariance : array_like
+        :math:`\Sigma`. A scalar is that multiple of the identity, and a vector the diagonal.
+    steps : int
+    size : int, optional
+        The number of signals, needed only to expand a scalar covariance.
+    rng : int or numpy.random.Generator, optional
+        The same seed gives the same draws, which would make process and measurement noise equal. So pass one
+        generator to both calls.
+
+    Returns
+    -------
+    (size, steps + 1) ndarray
+        One sample for each of a run's.
+
+    Raises
+    ------
+    ValueError
+        If the covariance is not Hermitian and positive semidefinite, or the result is above the size limit.
+
+    Examples
+    --------
+    >>> circular_noise(0.1, 100, size=2, rng=0).shape
+    (2, 101)
     """
     if size is None:
         size = max(as_numbers("covariance", covariance).shape, default=1)

@@ -37,7 +37,11 @@ def simulate(
     measurement_noise: Numbers | None = None,
     initial_estimate: Numbers | None = None,
 ) -> Trajectory[MatrixT]:
-    """Run the plant with ``u = feedback + inputs``. It receives ``u + disturbance``.
+    r"""Simulate the plant, in open or in closed loop.
+
+    With ``u = feedback + inputs``, the disturbance :math:`d` and the noises :math:`w` and :math:`v`,
+
+    .. math:: x_{k+1} = A(x_k) + B(u_k + d_k) + w_k, \qquad y_k = C(x_k) + D(u_k + d_k) + v_k
 
     Parameters
     ----------
@@ -65,6 +69,15 @@ def simulate(
         If the plant has no ``C``, state feedback reads that noisy output.
     initial_estimate : array_like, optional
         Where the controller's estimate starts. Zero by default.
+
+    Returns
+    -------
+    Trajectory
+
+    Raises
+    ------
+    ValueError
+        If a signal or the gain does not fit the plant, or the run is above the size limit.
 
     Warns
     -----

@@ -54,7 +54,18 @@ class Trajectory(Generic[MatrixT]):
         return f"<Trajectory: steps={len(self.time) - 1}, {sizes}{runs}>"
 
     def running_cost(self, Q: MatrixLike, R: MatrixLike, N: MatrixLike | None = None) -> Array:
-        """The cost paid before each sample: zero at first, and `cost` at the end."""
+        """Sum the stage cost up to each sample.
+
+        Parameters
+        ----------
+        Q, R, N : array_like or Bimatrix
+            The weights, as for `lqr`.
+
+        Returns
+        -------
+        (time,) or (run, time) ndarray
+            The cost paid before each sample: zero at first, and `cost` at the end.
+        """
         weights = map(working, self.plant._as_cost(Q, R, N))
         x, u = self.plant._signal(self.states[..., :-1]), self.plant._signal(self.inputs[..., :-1])
         total = np.zeros(self.states.shape[1:])
@@ -67,10 +78,19 @@ class Trajectory(Generic[MatrixT]):
     def cost(
         self, Q: MatrixLike, R: MatrixLike, N: MatrixLike | None = None, *, terminal: MatrixLike | None = None
     ) -> Any:
-        """The sum of ``x^H Q x + u^H R u + 2 Re(x^H N u)`` over the steps taken, for each run.
+        r"""Sum the stage cost :math:`x^H Q x + u^H R u + 2 \mathrm{Re}(x^H N u)` over the steps taken.
 
-        The last sample starts no step, so it counts only with the weight ``terminal``. A run that
-        overflowed costs infinity.
+        Parameters
+        ----------
+        Q, R, N : array_like or Bimatrix
+            The weights, as for `lqr`.
+        terminal : array_like or Bimatrix, optional
+            The weight of the last state, which starts no step and otherwise does not count.
+
+        Returns
+        -------
+        float or (run,) ndarray
+            Infinite for a run that overflowed.
         """
         total = self.running_cost(Q, R, N)[..., -1]
         if terminal is not None:
@@ -83,10 +103,18 @@ class Trajectory(Generic[MatrixT]):
     def plot(self, ax: Axes | Sequence[Axes] | Sequence[Sequence[Axes]] | Array | None = None) -> Array:
         """Draw the states with any estimates, the inputs, the decay, and the running cost or the outputs.
 
-        The decay is the norm of the state or, in a tracking run, of the output's distance from the
-        reference. The fourth panel is the cost if there is a ``design``, and otherwise the outputs with any
-        reference. Given axes are filled in that order, as far as they go. Returns the axes used, and never
-        calls ``show()``.
+        The decay is the norm of the state or, in a tracking run, of the tracking error. The fourth panel is
+        the cost if there is a ``design``, and otherwise the outputs with any reference.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes or a sequence of them, optional
+            Filled in that order, as far as they go.
+
+        Returns
+        -------
+        ndarray of matplotlib.axes.Axes
+            Those that were used.
         """
         from .._interop import plots
 
@@ -111,7 +139,16 @@ class Trajectory(Generic[MatrixT]):
         return plots.plot_panels(panels, self.time, plant.dt is True, ax)
 
     def plot_complex_plane(self, ax: Axes | None = None) -> Axes:
-        """Draw the path of each state in the complex plane. Returns the axes."""
+        """Draw the path of each state in the complex plane.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         from .._interop.plots import plot_complex_plane
 
         return plot_complex_plane(self.states, self.plant.state_labels, ax)
