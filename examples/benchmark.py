@@ -149,10 +149,10 @@ def import_seconds(module):
 def report_peers(quick):
     plants, steps = (200, 10_000) if quick else (10_000, 100_000)
     loops = installed("dlqr loop (SciPy)", "dlqr loop (slycot)")
-    wide = 20 if quick else 100
+    size = 20 if quick else 100
     contests = {
         f"{plants:,} plants of 4 states, two threads": (["lqr_batch", *loops], "batch", plants, quick, True),
-        f"widely linear, n = {wide}, with poles": (["lqr + poles", *DLQR], "widely linear", wide, quick),
+        f"widely linear, n = {size}, with poles": (["lqr + poles", *DLQR], "widely linear", size, quick),
         f"{steps:,} steps at n = 4": (["simulate", "forced_response"], "simulation", steps, quick, True),
     }
     rows = []
