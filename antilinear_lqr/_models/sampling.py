@@ -8,13 +8,12 @@ The lower block, zero in the source, turns the held input at the frame speed ``w
 from __future__ import annotations
 
 import numpy as np
-import scipy.linalg
 
 from .._arguments import as_count, as_real, describe
 from .._errors import WARNING_THRESHOLD, AccuracyWarning, warn
 from .._limits import check_dimension
-from .._numerics.balancing import balancing_scales, diagonal_similarity, max_plus_exponents
-from .._numerics.linalg import EPS, Array, norm, ratio
+from .._numerics.exponential import exponential
+from .._numerics.linalg import Array
 from .._numerics.real_form import paired
 from .bimatrix import Bimatrix, MatrixLike, bimatrix_result
 from .names import Names, with_suffix
@@ -73,7 +72,7 @@ def sample(
 
     References
     ----------
-    Van Loan 1978.
+    Van Loan 1978; Al-Mohy and Higham 2009.
 
     Examples
     --------
@@ -92,7 +91,7 @@ def sample(
     n, m = B_c.shape
     with np.errstate(all="ignore"):
         rotation = paired(-1j * speed * np.eye(m // 2))
-        step = _exponential(dt * np.block([[A_c, B_c], [np.zeros((m, n)), rotation]]), n)
+        step = _exponential(np.block([[A_c, B_c], [np.zeros((m, n)), rotation]]), dt, n)
     # The columns are for x, the waiting inputs and u; the rows for x and the waiting inputs.
     size = n + delay * m
     transition, output = np.eye(size, size + m, m), np.pad(np.hstack([C, D]), ((0, 0), (0, delay * m)))
@@ -113,28 +112,15 @@ def sample(
     )
 
 
-def _exponential(M: Array, n: int) -> Array:
-    """The first ``n`` rows of ``exp(M)``, in balanced units, checked against three shorter steps."""
-    found = check = M[:n]
-    if np.isfinite(M).all():
-        exponents = max_plus_exponents(
-            M - np.diag(M.diagonal()), 1.0 * (np.arange(len(M)) >= n), least_rate=1.0
-        )[0]
-        exponents += np.frexp(balancing_scales(diagonal_similarity(M, exponents)))[1]
-        M = diagonal_similarity(M, exponents)
-        found = diagonal_similarity(scipy.linalg.expm(M), -exponents)[:n]
-        check = diagonal_similarity(np.linalg.matrix_power(scipy.linalg.expm(M / 3), 3), -exponents)[:n]
+def _exponential(M: Array, dt: float, n: int) -> Array:
+    """The first ``n`` rows of ``exp(M dt)``, with a warning if they are inaccurate."""
+    found, error = exponential(M, dt, n)
     if not np.isfinite(found).all():
         raise ValueError("The sampled plant overflows: A grows too fast for dt.")
-    sizes = (
-        norm(found[:, :n]) + EPS,
-        norm(found[:, n:]) + EPS * norm(diagonal_similarity(M, -exponents)[:n, n:]),
-    )
-    error = max(map(ratio, (norm(part) for part in np.hsplit(found - check, [n])), sizes))
     if error > WARNING_THRESHOLD:
         warn(
-            f"The sampled plant has an estimated relative error of {error:.0e}: A is far from normal, or "
-            "very fast beside dt. Shorten dt, or choose a better conditioned basis for the state.",
+            f"The sampled plant has an estimated relative error of {error:.0e}: A dt is too large even for "
+            "extended precision. Remove the fastest modes from the model, or shorten dt.",
             AccuracyWarning,
         )
     return found
