@@ -27,7 +27,14 @@ class SetPoints:
         eye[: len(A), : len(A)] = np.eye(len(A))
         with np.errstate(all="ignore"):
             self._equations = Multiword.of(M) - Multiword.of(eye)
-            x = max_plus_exponents(A - np.diag(A.diagonal()), np.abs(B).max(axis=1, initial=0))[0]
+            # In steady state, each state is what drives it over its rate of decay or of rotation.
+            couplings = np.abs(A - np.diag(A.diagonal()))
+            rates = np.maximum(
+                np.abs(1 - A.diagonal()), (np.sqrt(couplings) * np.sqrt(couplings.T)).max(axis=1)
+            )
+            rates = np.where(rates > 0, rates, 1.0)[:, None]
+            gains = np.nan_to_num(couplings / rates), np.nan_to_num(np.abs(B) / rates).max(axis=1, initial=0)
+            x = max_plus_exponents(*gains, least_rate=1.0)[0]
         self._exponents = np.pad(x, (0, len(C))), np.pad(x, (0, B.shape[1]))
 
     def _least_norm(self, y: Array) -> LeastNormSolution:

@@ -20,6 +20,9 @@ from scipy.linalg import lapack
 
 from .linalg import Array, ldexp
 
+# The steps of a logarithm in one factor of two.
+_GRID = 4096
+
 
 def balancing_scales(A: Array, input_norms: Array | float = 0.0, output_norms: Array | float = 0.0) -> Array:
     """Powers of two ``d`` that equalize the row and column norms of ``diag(d)^-1 A diag(d)``.
@@ -49,26 +52,27 @@ def max_plus_exponents(A: Array, source: Array, least_rate: float = 0.0) -> tupl
     """Scaling exponents that give each state the weight of the heaviest path to it from ``source``.
 
     Also returns a mask of the states with such a path. After scaling, no entry of ``source`` is above 1,
-    and none of ``A`` above the larger of ``least_rate`` and the maximum geometric cycle mean of ``|A|``. The
-    exponents follow any change of units by powers of two exactly, so a result computed with them is
-    invariant.
+    and none of ``A`` above twice the larger of ``least_rate`` and the maximum geometric cycle mean of
+    ``|A|``. The exponents follow any change of units by powers of two exactly, so a result computed with them
+    is invariant.
     """
-    E, start = _exponents(A), _exponents(source)
-    floor = float(_exponents(np.array(least_rate)))
+    E, start = _logarithms(A), _logarithms(source)
+    floor = float(_logarithms(np.array(least_rate)))
     # Short cycles usually set the rate. If a longer one does, the paths never stop growing.
-    rate = max(floor, np.ceil((E + E.T).max() / 2))
+    rate = max(floor, (E + E.T).max() / 2)
     found = _longest_paths(E - rate, start, 8 * len(A)) if rate > -np.inf else None
     if found is None:
-        rate = max(floor, np.ceil(_largest_cycle_mean(E)))
+        rate = max(floor, np.ceil(_largest_cycle_mean(E) * _GRID) / _GRID)
         found = _longest_paths(E - (rate if rate > -np.inf else 0), start, math.inf)
     assert found is not None
     return found
 
 
-def _exponents(M: Array) -> Array:
-    """Binary exponents, and minus infinity for zero. Single precision holds their sums exactly."""
-    size = np.maximum(np.abs(M.real), np.abs(M.imag)) if np.iscomplexobj(M) else M
-    return np.where(size == 0, np.float32(-np.inf), np.frexp(size)[1].astype(np.float32))
+def _logarithms(M: Array) -> Array:
+    """``log2 |M|`` on a grid on which sums are exact, and fine enough not to drift along a delay line."""
+    mantissa, exponent = np.frexp(np.abs(M * 0.5) if np.iscomplexobj(M) else np.abs(M))
+    with np.errstate(divide="ignore"):
+        return np.round(np.log2(mantissa) * _GRID) / _GRID + (exponent + np.iscomplexobj(M))
 
 
 def _largest_cycle_mean(E: Array) -> float:
@@ -98,7 +102,7 @@ def _longest_paths(E: Array, start: Array, budget: float) -> tuple[Array, Array]
         known = length > -np.inf
         reached = known if reached is None else reached
         if known.all():
-            return (-length if turn % 2 else length).astype(int), reached
+            return np.floor(-length if turn % 2 else length).astype(int) + 1, reached
         frontier, fixed = np.flatnonzero(known & ~fixed), known
         E, length, turn = E.T, np.where(known, -length, length), turn + 1
         if not frontier.size:  # what is left is not joined to the rest, so any unit will do for one state

@@ -20,7 +20,7 @@ import scipy.linalg
 
 from .balancing import diagonal_similarity, max_plus_exponents
 from .linalg import EPS, Array, adjoint, hmul, ldexp, mul, norm, power_of_two, same_dtype
-from .poles import poles
+from .poles import poles, spectral_radius
 from .real_form import paired
 
 # An eigenvector settles the matter only if it is coupled this well, and its pole stands this far alone.
@@ -46,12 +46,14 @@ def uncontrollable_mode(A: Array, B: Array, radius: float = 0.0) -> Uncontrollab
     """
     A, B = same_dtype(A, B) if A.imag.any() or B.imag.any() else (A.real, B.real)
     with np.errstate(all="ignore"):
-        exponents, reached = max_plus_exponents(A, np.abs(B).max(axis=1, initial=0))
+        # A left eigenvector would decay along a delay line whose links were weaker than its pole.
+        link = 0.0 if A.all() else spectral_radius(A)
+        exponents, reached = max_plus_exponents(A, np.abs(B).max(axis=1, initial=0), link)
         A, B = diagonal_similarity(A, exponents), ldexp(B, -exponents[:, None])
         found = _staircase_then_hautus(A, B, reached, radius)
         if found and B.any() and np.ptp(sizes := _input_exponents(B)) > _INPUT_SPREAD:
             B = ldexp(B, -sizes)
-            more = max_plus_exponents(A, np.abs(B).max(axis=1))[0]
+            more = max_plus_exponents(A, np.abs(B).max(axis=1), link)[0]
             A, B, exponents = diagonal_similarity(A, more), ldexp(B, -more[:, None]), exponents + more
             found = _staircase_then_hautus(A, B, reached, radius)
         if found is None:
@@ -82,14 +84,16 @@ def _staircase_then_hautus(A: Array, B: Array, reached: Array, radius: float) ->
     basis[~reached, inner:] = np.eye(n - inner)
     if inner:
         basis[reached, :inner], rank = _staircase(A[np.ix_(reached, reached)], B[reached], tolerance)
+    if rank == n:  # as it is, a delay line has its poles exactly at zero
+        found = _hautus(A, B, radius / size, tolerance)
+        return found and (size * found[0], found[1])
     A, B = hmul(basis, mul(A, basis.conj())), mul(adjoint(basis), B)
-    if rank < n and size * abs(pole := max(poles(A[rank:, rank:])[: n - rank], key=abs)) >= radius:
+    if size * abs(pole := max(poles(A[rank:, rank:])[: n - rank], key=abs)) >= radius:
         return size * pole, basis[:, rank:] @ _left_vector(A[rank:, rank:], pole, B[rank:, :0])
     found = _hautus(A[:rank, :rank], B[:rank], radius / size, tolerance) if rank else None
     if found is None:
         return None
-    pole, w = found
-    return size * pole, basis @ (w if rank == n else _left_vector(A, pole, B))
+    return size * found[0], basis @ _left_vector(A, found[0], B)
 
 
 def _left_vector(A: Array, pole: complex, B: Array) -> Array:
