@@ -57,7 +57,7 @@ class ConvergenceError(RiccatiError):
     Attributes
     ----------
     X : ndarray
-        The last iterate.
+        The last iterate; for a widely linear plant, its real form as from `to_real_matrix`.
     iterations : int
         Its number.
     """

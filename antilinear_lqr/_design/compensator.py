@@ -13,14 +13,19 @@ from .._models.names import with_suffix
 from .._models.plant import Plant, as_plant
 from .._models.typing import MatrixT
 from .._numerics.linalg import Array, mul, under_feedback
+from .._numerics.multiword import Multiword
+from .._riccati.equation import Equation
 from .._simulation.controller import Feedback
 from .._simulation.export import export, law_arrays
 from .._simulation.law import Law, Terms, predictor
 from .._simulation.loops import closed_loop
-from .estimator import Estimator, lqe
+from .estimator import Estimator, error_poles, lqe
 from .regulator import Design, lqr
+from .solving import gain_on_next_state
 
 Form = Literal["predictor", "filter"]
+# With no cross covariance, L - A M is zero but for rounding errors below this share of its terms.
+_UNCORRELATED = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +74,7 @@ class Compensator(Feedback, Generic[MatrixT]):
     @property
     def E(self) -> Array:
         """The 4n poles of the closed loop: the regulator's, then the estimator's."""
-        return np.concatenate([self.regulator.E, self.estimator.E])
+        return np.concatenate([self.regulator.E, error_poles(self.plant, self.estimator)])
 
     @property
     def warnings(self) -> tuple[Warning, ...]:
@@ -121,11 +126,20 @@ class Compensator(Feedback, Generic[MatrixT]):
         """
         return self.regulator.to_dict() | self.estimator.to_dict() | law_arrays(self._law()) | {"E": self.E}
 
+    def _innovation_gain(self, K: Array) -> Array:
+        """``K M + (R + B'XB)^-1 B'X (L - A M)``. The second term acts on what ``y[k]`` tells of ``w[k]``."""
+        (A, B, _, _), L, M = self.plant._paired, real_map(self.estimator.L), real_map(self.estimator.M)
+        noise = under_feedback(L, A, M)
+        if (np.abs(noise) <= _UNCORRELATED * mul(np.abs(A), np.abs(M))).all():
+            return mul(K, M)
+        eq = Equation.of(A, B, real_map(self.regulator.Q), real_map(self.regulator.R))
+        return mul(K, M) + mul(gain_on_next_state(eq, Multiword.of(real_map(self.regulator.X))), noise)
+
     def _law(self) -> Law:
         K, labels = real_map(self.K), with_suffix(self.plant.state_labels, "est")
         command: Terms = {"memory": -K}
         if self.form == "filter":
-            (_, _, C, D), on_y = self.plant._paired, -mul(K, real_map(self.estimator.M))
+            (_, _, C, D), on_y = self.plant._paired, -self._innovation_gain(K)
             command = {"memory": under_feedback(-K, on_y, C), "output": on_y}
             if D.any():
                 command["applied"] = -mul(on_y, D)
@@ -163,9 +177,12 @@ def lqg(
     N, G, NN : array_like or Bimatrix, optional
         The cross weight of `lqr`, and the noise input and cross covariance of `lqe`.
     form : {"predictor", "filter"}
-        The predictor form acts on the outputs before ``y[k]``. The filter form acts on ``x[k|k]``, which
-        includes ``y[k]``: that costs less, but leaves no time to compute. It does not act on what ``y[k]``
-        tells of ``w[k]`` through ``NN``.
+        The predictor form acts on the outputs before ``y[k]``. The filter form acts on ``y[k]`` too, which
+        costs less but leaves no time to compute. It is
+
+        .. math:: u_k = -K (\hat x_k + M e_k) - (R + B^T X B)^{-1} B^T X (L - A M) e_k
+
+        where the last term is zero without ``NN``.
 
     Returns
     -------

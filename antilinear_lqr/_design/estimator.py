@@ -11,18 +11,35 @@ import numpy as np
 from .._arguments import require_semidefinite
 from .._equations.derived import own_copy
 from .._errors import Breakdown, NoSolutionError, NotDetectableError, emit
-from .._models.bimatrix import Bimatrix, MatrixLike, working
+from .._models.bimatrix import Bimatrix, MatrixLike, real_map, working
 from .._models.plant import Plant, as_plant
 from .._models.real_form import plain_arrays
 from .._models.typing import MatrixT
-from .._numerics.hermitian_solver import HermitianSolver
-from .._numerics.linalg import Array, adjoint, hermitian_part, power_of_two, under_feedback
+from .._models.widely_linear import WidelyLinearSystem
+from .._numerics.linalg import (
+    Array,
+    add_product,
+    adjoint,
+    cholesky,
+    cholesky_solve,
+    divide_by_adjoint,
+    hmul,
+    norm,
+    power_of_two,
+    same_dtype,
+    under_feedback,
+)
 from .._numerics.multiword import Multiword
 from .._riccati.diagnose import Messages
 from .._riccati.equation import Equation
-from .._riccati.pipeline import solve
-from .._riccati.scaling import balance
+from .._riccati.options import Options
+from .._riccati.pipeline import Result
+from .solving import gain_on_next_state, solve_for
 
+# About 140 bits. An error d in the noise moves an undriven pole from the unit circle by sqrt(d / RN).
+_NOISE_SLICES = 4
+# The bound on the filter gain's relative error up to which double precision is enough.
+_GAIN_ERROR = 1e-10
 _MESSAGES = Messages(
     unstabilizable="The plant is not detectable: no output shows its mode at z = {mode:.6g} "
     "(|z| = {size:.6g}), which is not inside the unit circle. The mode is made up of {states}. Add a sensor "
@@ -165,43 +182,65 @@ def lqe(
     RN = plant._as_weight("RN", RN, plant.noutputs, covariance=True)
     NN = None if NN is None else plant._as_matrix("NN", NN, sources, plant.noutputs)
     given = plant.A, plant.C, QN, RN, NN, noise_input
-    eq = Equation.of(adjoint(A), adjoint(C), *_noise_on_state(*map(working, given[2:])))
-    result = solve(eq, messages=_MESSAGES, naming=plant._name_mode)
+    eq = _dual_equation(A, C, *map(working, given[2:]))
+    result = solve_for(plant, eq, Options(), _MESSAGES)
+    filter_gain = _filter_gain_in_double(eq, result)
+    if filter_gain is None:
+        if result.extended is None:
+            result = solve_for(plant, eq, Options(refine=True), _MESSAGES)
+        try:
+            filter_gain = gain_on_next_state(eq, result.extended or Multiword.of(result.X))
+        except Breakdown:
+            raise NoSolutionError(_MESSAGES.no_solution) from None
     L = adjoint(result.F)
     estimator = Estimator(
         plant._result(L, *given), plant._result(result.X, *given), plant._poles(under_feedback(A, L, C))
     )
-    M = plant._result(_filter_gain(eq, result.X), *given)
+    M = plant._result(filter_gain.T, *given)
     estimator.M = M if isinstance(M, Bimatrix) else Bimatrix(0, M)
     estimator.error_estimate, estimator.warnings = result.error_estimate, emit(result.warnings)
     return estimator
 
 
-def _noise_on_state(
-    QN: Array, RN: Array, NN: Array | None, G: Array | None
-) -> tuple[Array, Array, Array | None]:
-    """The covariances of ``G w`` and ``v``, and the one between them."""
+def _dual_equation(A: Array, C: Array, QN: Array, RN: Array, NN: Array | None, G: Array | None) -> Equation:
+    """Its weights are the covariances of ``G w`` and ``v``, and the one between them."""
     with np.errstate(all="ignore"):
         if NN is not None:
             joint = np.block([[QN, NN], [NN.conj().T, RN]])
             d = power_of_two(np.sqrt(np.abs(joint.diagonal())))
             require_semidefinite("[[QN, NN], [NN^H, RN]]", joint / d[:, None] / d)
-        if G is not None:
-            QN, NN = hermitian_part(G @ QN @ G.conj().T), None if NN is None else G @ NN
-    if not np.isfinite(QN).all():
+        if G is None:
+            return Equation.of(adjoint(A), adjoint(C), QN, RN, NN)
+        A, C, QN, RN, G, *cross = same_dtype(A, C, QN, RN, G, *([] if NN is None else [NN]))
+        # Rounded, G QN G' would have full rank, and pass noise to states that get none.
+        d = power_of_two(np.sqrt(np.abs(QN.diagonal())))
+        factor = Multiword.of(G * d, _NOISE_SLICES)
+        H = (factor @ Multiword.of(QN / d[:, None] / d) @ factor.adjoint()).hermitian_part()
+        S = factor @ Multiword.of(cross[0] / d[:, None]) if cross else None
+    if not np.isfinite(H.high).all():
         raise ValueError("G QN G^H overflows; scale G or QN down.")
-    return QN, RN, NN
+    return Equation.of(adjoint(A), adjoint(C), H.high, RN, None if S is None else S.high)._replace(
+        exact=(H, S)
+    )
 
 
-def _filter_gain(eq: Equation, P: Array) -> Array:
-    """The matrix of the conjugated innovation. Accurate sensors can make its covariance nearly singular."""
+def _filter_gain_in_double(eq: Equation, result: Result) -> Array | None:
+    """``(RN + C ~P C')^-1 C ~P``, or None if the error of ``P`` could spoil it."""
     with np.errstate(all="ignore"):
-        scaling = balance(eq)
-        eq = scaling.equation(eq)
-        Ch = Multiword.of(eq.B)
-        CP = Ch.adjoint() @ Multiword.of(scaling.to_solver(P).conj())
-        try:
-            gain = HermitianSolver(Multiword.of(eq.R) + CP @ Ch, CP.roundoff).solve(CP).high
-        except Breakdown:
-            raise NoSolutionError(_MESSAGES.no_solution) from None
-        return scaling.gain_to_user(gain).T
+        CP = hmul(eq.B, result.X.conj())
+        factor = cholesky(add_product(eq.R, CP, eq.B))
+        if factor is None:
+            return None
+        # The size of the terms of the innovation's covariance, over that covariance, in any units.
+        terms = np.sqrt(np.abs(result.X.diagonal())).dot(np.abs(eq.B)) + np.sqrt(np.abs(eq.R.diagonal()))
+        condition = norm(divide_by_adjoint(np.diag(terms).astype(factor.dtype), factor)) ** 2
+        return cholesky_solve(factor, CP) if result.error_estimate * condition <= _GAIN_ERROR else None
+
+
+def error_poles(plant: Plant, estimator: Estimator) -> Array:
+    """The poles of ``A - L C`` for this plant, which need not be the one that the estimator was made for."""
+    A, _, C, _ = plant._working
+    if C is not None and isinstance(estimator.L, Bimatrix) == isinstance(plant.A, Bimatrix):
+        return plant._poles(under_feedback(A, working(estimator.L), C))
+    A, _, C, _ = plant._paired
+    return WidelyLinearSystem._poles(under_feedback(A, real_map(estimator.L), C))

@@ -171,7 +171,7 @@ def finite_horizon_lqr(
     eq, end = regulator_equation(*given), plant._as_weight("terminal", 0 if terminal is None else terminal, n)
     check_record("horizon", horizon, (horizon + 1) * len(eq.A) * (n + m))
     A, last = same_dtype(eq.A, working(end))
-    K, X, error = solve_backward(Equation.of(A, *eq[1:]), last, horizon)
+    K, X, error = solve_backward(Equation.of(A, *eq[1:5]), last, horizon)
     found = [] if error <= WARNING_THRESHOLD else [AccuracyWarning(_INACCURATE.format(error))]
     F = plant._result(np.conjugate(K, out=K), *given, end)
     return Plan(plant, F, plant._result(X, *given, end), error, emit(found))

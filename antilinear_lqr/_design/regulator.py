@@ -27,11 +27,12 @@ from .._numerics.linalg import Array, under_feedback
 from .._numerics.real_form import to_stacked
 from .._riccati.equation import Equation
 from .._riccati.extended_precision import exact_residual
-from .._riccati.pipeline import solve
+from .._riccati.pipeline import REGULATOR
 from .._simulation.controller import Feedback
 from .._simulation.export import export
 from .._simulation.law import Law
 from .cost import optimal_cost
+from .solving import solve_for
 
 
 def regulator_equation(A: Matrix, B: Matrix, Q: Matrix, R: Matrix, N: Matrix | None = None) -> Equation:
@@ -339,7 +340,7 @@ def lqr(
     plant, Q, R, N = _bind(problem, named)
     Q, R, N = plant._as_cost(Q, R, N)
     given = plant.A, plant.B, Q, R, N
-    result = solve(regulator_equation(*given), options, naming=plant._name_mode)
+    result = solve_for(plant, regulator_equation(*given), options, REGULATOR)
     F, X = plant._result(result.F.conj(), *given), plant._result(result.X, *given)
     progress = result.error_estimate, History(*result.history), result.refinements
     return Design(plant, Q, R, N, F, X, *progress, emit(result.warnings))

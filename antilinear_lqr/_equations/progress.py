@@ -17,7 +17,7 @@ class Step:
     iteration : int
         Counted from 1.
     X : ndarray
-        A copy of the iterate.
+        A copy of the iterate; for a widely linear plant, its real form as from `to_real_matrix`.
     residual : float
         An upper bound on its normalized residual (NRes), and close to it.
     change : float

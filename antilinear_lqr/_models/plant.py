@@ -277,6 +277,11 @@ class Plant(Analysis[MatrixT], Immutable):
     def _signal(x: Array) -> Array:
         """The working form of a signal along its first axis."""
 
+    @staticmethod
+    def _iterate(X: Array, /) -> Array:
+        """The array that users see for an iterate of the solver."""
+        return X
+
     @abstractmethod
     def _name_mode(self, mode: UncontrollableMode) -> tuple[UncontrollableMode, list[str]]:
         """The plant's mode from the uncontrollable one of its Riccati equation, and the state labels."""

@@ -17,7 +17,7 @@ from .._arguments import (
 from .._numerics.controllability import UncontrollableMode
 from .._numerics.linalg import EPS, Array, norm
 from .._numerics.poles import poles
-from .._numerics.real_form import as_pairs, from_pairs, from_stacked
+from .._numerics.real_form import as_pairs, from_pairs, from_stacked, to_stacked
 from .bimatrix import Bimatrix, bimatrix_result, require_real_form
 from .plant import Plant
 
@@ -89,6 +89,7 @@ class WidelyLinearSystem(Plant[Bimatrix]):
         return Bimatrix._of_paired(from_stacked(real))
 
     _result = staticmethod(bimatrix_result)
+    _iterate = staticmethod(to_stacked)
 
     @staticmethod
     def _poles(A: Array) -> Array:

@@ -32,6 +32,8 @@ from .extended_precision import NOT_CONVEX, evaluate_convex, exact_residual
 _VANISHING = 1e-6
 # Weights in double precision that cancel this far cancel exactly, and that many slices can tell.
 _ZERO, _ZERO_SLICES = EPS**3, 8
+# With k poles this large, a relative change of about this to the power -k in the gain moves one by 1.
+_EXPLOSIVE = 1e4
 # A message names at most this many states.
 _NAMED = 8
 # An update suggests an uncontrollable mode if it has grown this much, and its coupling to the inputs is this
@@ -110,7 +112,7 @@ def require_solution(
         best = _zero_if_maximal(eq) or best
     if best and best.breakdown is None:
         return best
-    convex = _is_convex(eq)
+    convex = is_convex(eq)
     if convex and cholesky(eq.R) is not None:
         return best  # a solution exists, so only rounding can have stopped Newton's method
     # Stability is also lost at a double root. The residual tells that from a root that is not there.
@@ -121,7 +123,7 @@ def require_solution(
     return None
 
 
-def _is_convex(eq: Equation) -> bool:
+def is_convex(eq: Equation) -> bool:
     """Whether the stage cost is never negative, to rounding."""
     S = np.zeros_like(eq.B) if eq.S is None else eq.S
     joint = np.block([[eq.H, S], [S.conj().T, eq.R]])
@@ -171,12 +173,26 @@ def out_of_iterations(X: Array, iterations: int, method: str) -> ConvergenceErro
     )
 
 
-def not_reached(X: Array, iterations: int, messages: Messages | None = None) -> ConvergenceError:
-    """Without ``messages``, the problem is known to be solvable and the user's options are to blame."""
-    cause = (
-        f"The solver could not reach a stabilizing solution in double precision. {messages.ill_conditioned}"
-        if messages
-        else "The problem has a maximal solution, but the iteration did not reach it with these options. "
-        "Leave out initial, or leave refine at its default."
+def not_reached(X: Array, iterations: int) -> ConvergenceError:
+    """For a problem that is known to be solvable, so that the user's options are to blame."""
+    return ConvergenceError(
+        "The problem has a maximal solution, but the iteration did not reach it with these options. Leave "
+        "out initial, or leave refine at its default. The last iterate is this error's X.",
+        X,
+        iterations,
     )
-    return ConvergenceError(f"{cause} The last iterate is this error's X.", X, iterations)
+
+
+def beyond_precision(eq: Equation, X: Array, iterations: int, messages: Messages) -> ConvergenceError:
+    cause = messages.ill_conditioned
+    if (radius := spectral_radius(eq.A)) > _EXPLOSIVE:
+        cause = (
+            f"The plant grows by a factor of {radius:.2g} in one sample. A gain must cancel that, and its "
+            "rounding errors alone can leave the loop unstable. Sample faster."
+        )
+    return ConvergenceError(
+        f"The solver could not reach a stabilizing solution in double precision. {cause} The last iterate "
+        "is this error's X.",
+        X,
+        iterations,
+    )

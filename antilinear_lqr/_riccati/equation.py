@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,8 @@ class Equation(NamedTuple):
     H: Array
     R: Array
     S: Array | None = None
+    exact: Any = None
+    """``H`` and ``S`` as `Multiword` matrices, if they are products whose rank rounding would raise."""
 
     @classmethod
     def of(cls, A: Array, B: Array, H: Array, R: Array, S: Array | None = None) -> Equation:

@@ -12,7 +12,10 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._numerics.linalg import EPS, Array, cholesky_solve, identity, norm, ratio, to_single
+from .._numerics.multiword import Multiword
 from .._numerics.poles import MARGINAL
 from .._numerics.smith import SmithIteration
 from .equation import Equation, Evaluation
@@ -48,6 +51,8 @@ class Candidate(NamedTuple):
     refinements: int = 0
     breakdown: str | None = None
     """Why refinement could not go on from here, if it could not."""
+    extended: Multiword | None = None
+    """``X`` beyond double precision, if refinement went there."""
 
     @property
     def is_slow(self) -> bool:
@@ -77,10 +82,20 @@ def accept_if_accurate(
         # One digit is enough, so single precision is.
         found = SmithIteration(to_single(T) if n >= LARGE else T, TRUSTED_HORIZON).estimate(residual)
     # The second term is what rounding hides: a residual can come out as zero by luck.
-    unresolved = rounded * max(found.amplification, _ONE_MODE * found.horizon)
+    unresolved = (
+        rounded
+        * max(1.0, ratio(_stage_terms(eq, F), size))
+        * max(found.amplification, _ONE_MODE * found.horizon)
+    )
     error = ratio(found.size, size) + EPS * max(unresolved, 0.5)
     norms = size, norm(cholesky_solve(factor, identity(m, F))), norm(eq.B), norm(T), norm(F), norm(eq.R)
     return Candidate(X, F, T, error, found.horizon) if is_trusted(error, n, *norms) else None
+
+
+def _stage_terms(eq: Equation, F: Array) -> float:
+    """The size of the terms of the stage cost ``H + F' R F - S F - F' S'``, which may cancel."""
+    on_input = (np.abs(eq.R.diagonal())[:, None] * np.square(np.abs(F))).sum(axis=0)
+    return max(norm(eq.H), norm(on_input))
 
 
 def is_trusted(error: Any, n: int, X: Any, inverse: Any, B: Any, T: Any, F: Any, R: Any) -> Any:

@@ -10,7 +10,7 @@ import scipy.linalg
 
 from .._errors import Breakdown
 from .._numerics.hermitian_solver import HermitianSolver
-from .._numerics.linalg import EPS, Array, adjoint, hermitian_product, hmul, mul, norm, ratio
+from .._numerics.linalg import EPS, Array, hermitian_product, hmul, mul, norm, ratio
 from .._numerics.multiword import SLICE_BITS, Multiword
 from .equation import Equation
 from .scaling import balance
@@ -39,11 +39,12 @@ def evaluate_multiword(
 ) -> MultiwordEvaluation:
     """Raises `Breakdown` if ``R_X`` is singular to within ``min_eigenvalue`` or the roundoff of ``X``."""
     A, B, H, R = (Multiword.of(M, X.slices) for M in eq[:4])
+    H, S = eq.exact or (H, None if eq.S is None else Multiword.of(eq.S, X.slices))
     conj_X = X.conj()
     BX = B.adjoint() @ conj_X
     R, P = R + BX @ B, BX @ A
-    if eq.S is not None:
-        P = P + Multiword.of(adjoint(eq.S), X.slices)
+    if S is not None:
+        P = P + S.adjoint()
     terms = (np.abs(eq.B) * mul(np.abs(X.high), np.abs(eq.B))).sum(axis=0)
     if convex and (np.abs(R.high.diagonal()) < _NOISE * X.roundoff * terms).any():
         raise Breakdown("singular matrix")

@@ -33,7 +33,7 @@ def solve_one(eq: Equation) -> tuple[Array, Array, float, Array] | None:
     if not fits_kernel(n, m):
         return None
     X, F, record = np.empty((n, n), eq.A.dtype), np.empty((m, n), eq.A.dtype), np.empty(kernel.RECORD_LENGTH)
-    kernel.solve_stack(*eq, X, F, record)
+    kernel.solve_stack(*eq[:5], X, F, record)
     *measures, iterations = record[:8].tolist()
     return (X, F, measures[0], record[8 : 8 + int(iterations)]) if _is_trusted(n, *measures) else None
 
@@ -47,7 +47,7 @@ def solve_stack(eq: Equation) -> tuple[Array, Array, Array, Array]:
     count, n, m = eq.B.shape
     X, F = np.empty((count, n, n), eq.A.dtype), np.empty((count, m, n), eq.A.dtype)
     records = np.empty((count, kernel.RECORD_LENGTH))
-    kernel.solve_stack(*eq, X, F, records)
+    kernel.solve_stack(*eq[:5], X, F, records)
     with np.errstate(all="ignore"):
         return X, F, records[:, 0], _is_trusted(n, *records.T[:7])
 

@@ -84,7 +84,7 @@ def iterate(eq: Equation, start: Start, options: Options, monitor: Monitor | Non
     if start.single:
         X = to_single(X)
     with contextlib.suppress(Breakdown):
-        shifted = shift(Equation(*(to_single(M) for M in eq if M is not None)) if start.single else eq, X)
+        shifted = shift(Equation(*(to_single(M) for M in eq[:5] if M is not None)) if start.single else eq, X)
         if options.method == "schur":
             return X + _schur(shifted)
         # From Ric(Y) <= Y the iterates must fall. One that rises has been overtaken by rounding, as

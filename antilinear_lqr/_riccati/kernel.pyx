@@ -124,6 +124,17 @@ cdef Matrix rescaled(Matrix M, double* rows, int row_power, double* columns, int
     return C
 
 
+cdef double stage_terms(Equation eq, Matrix F) noexcept nogil:
+    """The size of the terms of the stage cost, which may cancel."""
+    cdef double total = 0, column
+    for j in range(F.columns):
+        column = 0
+        for i in range(F.rows):
+            column += fabs(entry(eq.R, i, i)[0]) * (entry(F, i, j)[0] ** 2 + imag(F, i, j) ** 2)
+        total += column * column
+    return max(norm(eq.H), sqrt(total))
+
+
 cdef void solve_one(Equation eq, Matrix X_out, Matrix F_out, Record* record) noexcept nogil:
     """Solve in the user's units. If the solution shows them to be mixed, do it again in better ones."""
     pool = eq.A.pool
@@ -154,7 +165,7 @@ cdef void solve_one(Equation eq, Matrix X_out, Matrix F_out, Record* record) noe
         record.error = max(norm(rescaled(correction, d, -1, d, -1)) / norm(X_user), record.error)
         record.error += INFINITY if find_scales(X, d) else 0
         assign(X_out, X_user)
-    record.error += EPS * amplification
+    record.error += EPS * amplification * max(1.0, stage_terms(eq, point.F) / record.X)
 
 
 cdef Matrix load(Pool* pool, Py_buffer* stack, Py_ssize_t member) noexcept nogil:

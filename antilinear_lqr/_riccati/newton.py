@@ -14,10 +14,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from .._errors import Breakdown
-from .._numerics.linalg import EPS, Array, norm, ratio
+from .._numerics.linalg import EPS, Array, cholesky, norm, ratio
 from .._numerics.multiword import Multiword
 from .._numerics.smith import smith_solve
 from .defect_correction import correct_defect
+from .diagnose import is_convex
 from .equation import Equation, evaluate
 from .error_estimate import PROMISED, Candidate
 from .extended_precision import NOT_CONVEX, evaluate_convex
@@ -78,14 +79,16 @@ def unrefined(eq: Equation, X: Array, refined: Candidate, scaling: Scaling) -> C
     if point.factor is None:
         return None
     error = scaling.relative(X - refined.X, refined.X if refined.X.any() else X) + refined.error
-    return refined._replace(X=X, F=point.F, error=error, refinements=0)
+    return refined._replace(X=X, F=point.F, error=error, refinements=0, extended=None)
 
 
 def _newton_hewer(eq: Equation, X: Multiword, goal: float, scaling: Scaling) -> Candidate | None:
     best, best_score, stagnation = None, math.inf, 0
+    # Then R_X >= R > 0, however ill conditioned it is.
+    definite = cholesky(eq.R) is not None and is_convex(eq)
     for count in range(_MAX_STEPS):
         try:
-            candidate, score, D = _newton_step(eq, X, scaling)
+            candidate, score, D = _newton_step(eq, X, scaling, definite)
         except Breakdown as problem:
             return best and best._replace(breakdown=best.breakdown or str(problem))
         candidate = candidate._replace(refinements=count)
@@ -104,12 +107,14 @@ def _newton_hewer(eq: Equation, X: Multiword, goal: float, scaling: Scaling) -> 
     return best
 
 
-def _newton_step(eq: Equation, X: Multiword, scaling: Scaling) -> tuple[Candidate, float, Multiword]:
+def _newton_step(
+    eq: Equation, X: Multiword, scaling: Scaling, definite: bool
+) -> tuple[Candidate, float, Multiword]:
     """The candidate at ``X``, the larger of its errors in X and in the gain, and the next correction."""
-    F, T, residual, solver = evaluate_convex(eq, X)
+    F, T, residual, solver = evaluate_convex(eq, X, 0.0) if definite else evaluate_convex(eq, X)
     D, horizon = smith_solve(T, residual)
     error, B = scaling.relative(D.high, X.high), Multiword.of(eq.B)
-    candidate = Candidate(X.high, F.high, T.high, error + EPS / 2, horizon)
+    candidate = Candidate(X.high, F.high, T.high, error + EPS / 2, horizon, extended=X + D)
     # The gain can be far more sensitive than X, so the change that D makes in it must be small too.
     BD = B.adjoint() @ D.conj()
     gain_change = norm(solver.approximate(BD @ T))

@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from .._errors import RiccatiError
+from .._errors import Breakdown, RiccatiError
 from .._numerics.controllability import UncontrollableMode
 from .._numerics.linalg import Array, norm
+from .._numerics.multiword import Multiword
 from . import diagnose, fast_path
 from .diagnose import Messages
-from .equation import Equation
-from .error_estimate import Candidate
-from .iterate import OutOfIterations, iterate
+from .equation import Equation, evaluate
+from .error_estimate import Candidate, accept_if_accurate
+from .iterate import OutOfIterations, Start, iterate
 from .monitor import Monitor
 from .newton import refine_iterate, unrefined
 from .options import Options
-from .scaling import balance
+from .scaling import Scaling, balance, solution_scales
 from .start import starts
 
-_DEFAULTS, _REGULATOR = Options(), Messages()
+_DEFAULTS, REGULATOR = Options(), Messages()
 
 
 # Turns an uncontrollable mode of the equation into that of the plant, and gives the labels of its states.
@@ -36,10 +38,12 @@ class Result(NamedTuple):
     history: tuple[Array, Array | None]
     refinements: int
     warnings: list[Warning]
+    extended: Multiword | None = None
+    """``X`` beyond double precision, if refinement went there."""
 
 
 def solve(
-    eq: Equation, options: Options = _DEFAULTS, messages: Messages = _REGULATOR, naming: Naming | None = None
+    eq: Equation, options: Options = _DEFAULTS, messages: Messages = REGULATOR, naming: Naming | None = None
 ) -> Result:
     """The maximal solution, with the warnings that must be issued with it, or a `RiccatiError`."""
     if options.initial is None and options == _DEFAULTS and (found := fast_path.solve_one(eq)):
@@ -56,11 +60,14 @@ def solve(
             mode = problem.mode._replace(direction=scaling.direction_to_user(problem.mode.direction))
             mode, labels = naming(mode) if naming else (mode, None)
             raise diagnose.not_stabilizable(mode, labels, messages) from None
+        if options.refine is not False and (even := _even_accuracy(eq, candidate, scaling, options.refine)):
+            candidate, scaling = even
         X, F = scaling.to_user(candidate.X), scaling.gain_to_user(candidate.F)
         if not math.isfinite(norm(X) + norm(F)):
             raise RiccatiError("The Riccati solution overflows double precision. Scale the weights down.")
+        extended = candidate.extended and candidate.extended.map(scaling.to_user)
         found_warnings = diagnose.result_warnings(candidate, options.refine, messages)
-    return Result(X, F, candidate.error, monitor.history(), candidate.refinements, found_warnings)
+    return Result(X, F, candidate.error, monitor.history(), candidate.refinements, found_warnings, extended)
 
 
 def _search(eq: Equation, options: Options, monitor: Monitor, messages: Messages) -> Candidate:
@@ -81,8 +88,26 @@ def _search(eq: Equation, options: Options, monitor: Monitor, messages: Messages
         _raise_for_options(eq, X, options, monitor, messages)
     best = diagnose.require_solution(eq, best, stabilized or options.only_initial, messages)
     if best is None:
-        raise diagnose.not_reached(monitor.scaling.to_user(X), monitor.iterations, messages)
+        raise diagnose.beyond_precision(eq, monitor.scaling.to_user(X), monitor.iterations, messages)
     return _as_iterated(eq, X, best, monitor) if options.refine is False else best
+
+
+def _even_accuracy(
+    eq: Equation, found: Candidate, scaling: Scaling, refine: bool | None
+) -> tuple[Candidate, Scaling] | None:
+    """``found`` refined in units that even out the states' costs, and those units; None if not needed."""
+    d = solution_scales(scaling.equation(eq), found.X)
+    if d is None or found.breakdown:
+        return None
+    scaling, X = scaling.then(d, len(eq.R)), found.X * d[:, None] * d
+    eq = scaling.equation(eq)
+    with contextlib.suppress(Breakdown):
+        if not refine and accept_if_accurate(eq, X, evaluate(eq, X)):
+            return None
+    better = refine_iterate(eq, X, Start(X), refine, scaling)
+    if better is None or better.breakdown or (better.is_slow and better.error > found.error):
+        return None
+    return better._replace(refinements=found.refinements + better.refinements), scaling
 
 
 def _as_iterated(eq: Equation, X: Array, refined: Candidate, monitor: Monitor) -> Candidate:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.balancing import balancing_scales
+from .._numerics.balancing import balancing_scales, max_plus_exponents
 from .._numerics.linalg import Array, norm, power_of_two, ratio
 from .equation import Equation
 
@@ -18,6 +18,9 @@ from .equation import Equation
 SPREAD = 32.0
 # A common factor within this leaves squares inside the range of single precision.
 _RANGE = 2.0**40
+# The root of a cost counts as at least this share of that of its terms, and as _LEAST_SCALE of the largest,
+# whose square must not underflow.
+_CANCELLED, _LEAST_SCALE = 2.0**-10, 2.0**-400
 
 
 class Scaling(NamedTuple):
@@ -34,7 +37,11 @@ class Scaling(NamedTuple):
             return eq
         rows = d[:, None]
         S = None if eq.S is None else eq.S * rows * e
-        return Equation.of(eq.A * (d / rows), eq.B * (e / rows), eq.H * rows * d, eq.R * e[:, None] * e, S)
+        scaled = Equation.of(eq.A * (d / rows), eq.B * (e / rows), eq.H * rows * d, eq.R * e[:, None] * e, S)
+        if eq.exact is None:
+            return scaled
+        H, cross = eq.exact
+        return scaled._replace(exact=(H.map(self.to_solver), cross and cross.map(lambda M: M * rows * e)))
 
     def to_solver(self, X: Array) -> Array:
         return X if self.states is None else X * self.states[:, None] * self.states
@@ -45,14 +52,19 @@ class Scaling(NamedTuple):
     def gain_to_user(self, F: Array) -> Array:
         return F if self.states is None or self.inputs is None else F * (self.inputs[:, None] / self.states)
 
+    def then(self, states: Array, inputs: int) -> Scaling:
+        """This scaling, followed by one of the states alone."""
+        if self.states is None:
+            return Scaling(states, np.ones(inputs), False)
+        return Scaling(self.states * states, self.inputs, False)
+
     def direction_to_user(self, w: Array) -> Array:
         return w if self.states is None else w * (self.states[w != 0].min() / self.states)
 
     def relative(self, D: Array, X: Array) -> float:
-        """The size of ``D`` against ``X``, both in the solver's units, as the user would measure it."""
-        return (
-            ratio(norm(D), norm(X)) if self.uniform else ratio(norm(self.to_user(D)), norm(self.to_user(X)))
-        )
+        """``|D| / |X|`` in the solver's units, in which they are given, or in the user's if larger."""
+        error = ratio(norm(D), norm(X))
+        return error if self.uniform else max(error, ratio(norm(self.to_user(D)), norm(self.to_user(X))))
 
 
 def balance(eq: Equation, terminal: Array | None = None) -> Scaling:
@@ -79,3 +91,19 @@ def balance(eq: Equation, terminal: Array | None = None) -> Scaling:
     return Scaling(
         (np.ones_like(states) if uniform else states) * power_of_two(np.array(common)), inputs, uniform
     )
+
+
+def solution_scales(eq: Equation, X: Array) -> Array | None:
+    """Powers of two that bring the diagonal of ``X`` near 1; None if it is even enough as it is.
+
+    An error that is small beside the norm of ``X`` can be all of the cost of one state. A cost that is zero,
+    or has cancelled, is measured against a share of its terms.
+    """
+    own = np.sqrt(np.abs(X.diagonal()))
+    if not own.max() > SPREAD * own.min():
+        return None
+    terms, weighted = max_plus_exponents(eq.A.T, np.maximum(own, np.sqrt(np.abs(eq.H.diagonal()))), 1.0)
+    sizes = np.where(weighted, np.maximum(own, np.ldexp(_CANCELLED, terms)), own.max())
+    if not sizes.max() > SPREAD * sizes.min():
+        return None
+    return 1 / power_of_two(np.maximum(sizes, _LEAST_SCALE * sizes.max()))

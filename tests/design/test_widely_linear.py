@@ -159,8 +159,10 @@ def test_kalman_filter_with_a_noise_input_and_a_cross_covariance(rng, widely):
     estimator = design.estimator
     assert max(error(form(estimator.P), P), error(form(estimator.L), L), error(real(estimator.M), M)) < 1e-9
     run = al.simulate(plant, gaussian(rng, 4), 9, gain=design, measurement_noise=gaussian(rng, 2, 10))
-    xe, u = stack(run.estimates), stack(run.inputs)
-    assert error(u, -design.regulator.K_real @ (xe + M @ (stack(run.outputs) - ss.C @ xe - ss.D @ u))) < 1e-9
+    xe, u, X = stack(run.estimates), stack(run.inputs), form(design.regulator.X)
+    innovation = stack(run.outputs) - ss.C @ xe - ss.D @ u
+    on_noise = np.linalg.solve(np.eye(4) + ss.B.T @ X @ ss.B, ss.B.T @ X @ form(G) @ form(NN) @ inverse)
+    assert error(u, -design.regulator.K_real @ (xe + M @ innovation) - on_noise @ innovation) < 1e-9
     assert same_set(design.closed_loop.poles(), design.E, 1e-6)
     with pytest.raises(ValueError, match=r"NN.*positive semidefinite"):
         al.lqe(plant, QN, RN, 100 * NN, G=G)
