@@ -5,6 +5,7 @@ record.py made the files that are read here.
 
 import functools
 import inspect
+import io
 import json
 import pickle
 from pathlib import Path
@@ -18,15 +19,27 @@ import antilinear_lqr as al
 
 from .record import parameters
 
+
+class Unpickler(pickle.Unpickler):
+    def find_class(self, module, name):
+        """The files were written with NumPy 2, whose module names NumPy 1.26.0 does not know."""
+        old = np.__version__.startswith("1.")
+        return super().find_class(module.replace("numpy._core", "numpy.core") if old else module, name)
+
+
+def loads(stored):
+    return Unpickler(io.BytesIO(stored)).load()
+
+
 RELEASES = ("0.1.0", "0.2.0")
 FOLDER = Path(__file__).parent
 INTERFACE = {release: json.loads((FOLDER / f"{release}.json").read_text()) for release in RELEASES}
-STORED = {release: pickle.loads((FOLDER / f"{release}.pickle").read_bytes()) for release in RELEASES}
+STORED = {release: loads((FOLDER / f"{release}.pickle").read_bytes()) for release in RELEASES}
 X0 = [1, 1j]
 
 
 def load(release, name):
-    return pickle.loads(STORED[release][name][0])
+    return loads(STORED[release][name][0])
 
 
 @pytest.fixture(params=RELEASES)
