@@ -36,7 +36,9 @@ def as_numbers(name: str, value: Any) -> Array:
     """``value`` as a numeric array of any precision; not yet copied, nor checked for NaN."""
     if type(value) is not np.ndarray:
         if hasattr(value, "toarray"):
-            check_dimension(name, min(value.shape))
+            # A long signal may have a side above the limit for states.
+            too_large = 16 * math.prod(value.shape) > limits.max_trajectory_bytes
+            check_dimension(name, max(value.shape) if too_large else min(value.shape))
             value = value.toarray()
         elif _has_mask(value):
             raise ValueError(f"{name} must have a number in every entry; got masked entries.")
@@ -93,6 +95,23 @@ def _finite_copy(name: str, array: Array) -> Array:
             f"{name} must be finite, with no NaN or infinity; got {np.atleast_1d(copy)[index]} at {index}."
         )
     return copy
+
+
+def is_exact(value: Any) -> bool:
+    """Whether double precision holds every entry of an argument that has passed its checks."""
+    given = value.toarray() if hasattr(value, "toarray") else value
+    if isinstance(given, np.ndarray) and given.dtype.char in "efdFD":
+        return True
+    for entry in np.asarray(given, object).flat:
+        entry = entry.item() if isinstance(entry, np.generic | np.ndarray) else entry
+        rounded = complex(entry)
+        if hasattr(entry, "as_real_imag"):  # SymPy never calls a fraction equal to a float
+            ratios = rounded.real.as_integer_ratio(), rounded.imag.as_integer_ratio()
+            if not all((x * q - p).is_zero for x, (p, q) in zip(entry.as_real_imag(), ratios, strict=True)):
+                return False
+        elif entry != rounded:
+            return False
+    return True
 
 
 def as_array(name: str, value: Any) -> Array:

@@ -198,3 +198,25 @@ def widely_linear_plant(rng, n=4, m=2, p=2, size=1.1, **options):
     return al.WidelyLinearSystem(
         A, bimatrix(rng, n, m), bimatrix(rng, p, n), bimatrix(rng, p, m, 0.2), **options
     )
+
+
+def structured_plant(rng, n, m):
+    """A stabilizable cascade, delay line or Jordan block, with slow poles and states that no input drives."""
+    poles = rng.choice([0, 0.5, -0.9, 0.99, 0.9999], n) * np.exp(1j * rng.integers(0, 3, n))
+    links = np.eye(n, k=1) * gaussian(rng, n, n)
+    family = rng.integers(4)
+    if family == 0:
+        links += np.triu(gaussian(rng, n, n), 2) * (rng.random((n, n)) < 0.5)
+    elif family == 1:
+        poles[1:] = 0
+    elif family == 2:
+        poles[:] = 0.5j
+    B = gaussian(rng, n, m)
+    B[rng.integers(1, n + 1) :] = 0
+    return al.AntilinearSystem(np.diag(poles) + links, B)
+
+
+def statewise_error(got, want):
+    """The largest error of a cost matrix, with each state scaled to a cost of 1."""
+    d = np.sqrt(np.abs(want.diagonal()))
+    return np.abs((got - want) / d / d[:, None]).max()

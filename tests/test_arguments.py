@@ -2,6 +2,7 @@ import io
 import tracemalloc
 import warnings
 from fractions import Fraction
+from unittest import mock
 
 import control
 import numpy as np
@@ -236,3 +237,24 @@ def test_masked_rows_and_nearly_symmetric_covariances():
 def test_absurd_sizes_meet_a_limit(call):
     with pytest.raises(ValueError, match=r"antilinear_lqr\.limits"):
         call(al.AntilinearSystem(0.5, 1))
+
+
+def test_a_huge_sparse_matrix_or_noise_is_refused_before_it_is_built():
+    huge, plant = scipy.sparse.coo_matrix((10**4, 10**7)), al.AntilinearSystem(0.5, 1)
+    with mock.patch.object(type(huge), "toarray", side_effect=AssertionError):
+        for call in (
+            al.Bimatrix,
+            lambda M: al.simulate(plant, M, 1),
+            lambda M: al.simulate(plant, 1, 1, gain=M),
+        ):
+            with pytest.raises(ValueError, match="above the limit"):
+                call(huge)
+    with pytest.raises(ValueError, match="above the limit"):
+        al.circular_noise(-1, 10**7, size=10**4)  # so before the covariance is looked at
+
+
+@pytest.mark.parametrize("dt", [True, 0.1])
+def test_the_saved_period_is_accepted_back(dt):
+    saved = al.AntilinearSystem(0.5j, 1, dt=dt).to_dict()
+    for form in (saved["dt"], np.atleast_2d(saved["dt"])):
+        assert repr(al.AntilinearSystem(saved["A"], saved["B"], dt=form).dt) == repr(dt)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import concurrent.futures
+import contextlib
 import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, Generic, overload
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from .._arguments import Numbers, as_count
 from .._errors import BatchWarning, RiccatiError, warn
-from .._models.bimatrix import Bimatrix, MatrixLike, conjugate_gain, working
+from .._models.bimatrix import Bimatrix, MatrixLike, conjugate_gain
 from .._models.plant import Plant
 from .._models.typing import MatrixT
 from .._numerics.linalg import Array
@@ -20,7 +21,7 @@ from .._riccati import fast_path
 from .._riccati.equation import Equation
 from .._riccati.pipeline import Naming, solve
 from .regulator import gain_arrays, regulator_equation
-from .stacks import Members, checked_stacks
+from .stacks import Members, checked_stacks, warns_of_shifted_keywords
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,7 +78,8 @@ def lqr_batch(*, plant: Plant[MatrixT] | Sequence[Plant[MatrixT]], **named: Any)
 def lqr_batch(A: Bimatrix | Sequence[Bimatrix], *rest: Any, **named: Any) -> Batch[Bimatrix]: ...
 @overload
 def lqr_batch(A: Numbers, *rest: Any, **named: Any) -> Batch[Array]: ...
-def lqr_batch(  # type: ignore[misc]
+@warns_of_shifted_keywords  # type: ignore[misc]
+def lqr_batch(
     A: MatrixLike | Plant | None = None,
     B: MatrixLike | None = None,
     Q: MatrixLike | None = None,
@@ -100,8 +102,8 @@ def lqr_batch(  # type: ignore[misc]
     plant
         A plant, or a list of plants of one size, in place of ``A`` and ``B``.
     workers : int, optional
-        The most threads that the compiled kernel runs on; by default, one for each core. The results do not
-        depend on it.
+        The most threads that the compiled kernel runs on; by default ``OMP_NUM_THREADS`` if that is set, and
+        otherwise one for each core. The results do not depend on it.
 
     Returns
     -------
@@ -116,10 +118,13 @@ def lqr_batch(  # type: ignore[misc]
     -----
     BatchWarning
         Once, if any member fails or would make `lqr` warn. The others are not affected.
+    UserWarning
+        If a weight that is passed by name is taken as another.
 
     Notes
     -----
-    Members are solved in chunks, so the working memory does not grow with their number. Each takes the
+    Members are solved in chunks, so the working memory does not grow with their number; only a list is first
+    copied into one stack. Each takes the
     route that it would take in `lqr`, and is as accurate.
 
     Examples
@@ -129,7 +134,7 @@ def lqr_batch(  # type: ignore[misc]
     """
     workers = _cores() if workers is None else as_count("workers", workers, 1)
     model, given = checked_stacks(plant, A, B, Q, R, N)
-    members = Members({name: working(M) for name, M in given.items()})
+    members = Members(model, given)
     found = _blank(members)
     if fast_path.fits_kernel(*members.sizes):
         _solve_compiled(members, found, workers)
@@ -137,12 +142,15 @@ def lqr_batch(  # type: ignore[misc]
         members.check()
         _solve_rest(members, found, model._name_mode)
     _report(found.ok, found.reasons, members.shape)
-    F, X, *rest = (M.reshape(members.shape + M.shape[1:]) for M in vars(found).values())
-    return Batch(model._result(F, *given.values()), model._result(X, *given.values()), *rest)
+    rest = (M.reshape(members.shape) for M in (found.ok, found.reasons, found.error_estimate))
+    return Batch(members.result(found.F), members.result(found.X), *rest)
 
 
 def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Schedulers and joblib say in OMP_NUM_THREADS how many a process may use."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    allowed = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    return min(cores, int(allowed)) if allowed.isdecimal() and int(allowed) else cores
 
 
 def _blank(members: Members) -> Batch:
@@ -160,8 +168,13 @@ def _solve_compiled(members: Members, found: Batch, workers: int) -> None:
         found.error_estimate[chunk], found.ok[chunk] = error, trusted
 
     chunks = members.chunks()
-    with ThreadPoolExecutor(workers) as pool:
-        list((pool.map if min(workers, len(chunks)) > 1 else map)(work, chunks))
+    if min(workers, len(chunks)) > 1:
+        # Python starts no pool once the main thread has ended.
+        with contextlib.suppress(RuntimeError), concurrent.futures.ThreadPoolExecutor(workers) as pool:
+            list(pool.map(work, chunks))
+            return
+    for chunk in chunks:
+        work(chunk)
 
 
 def _solve_rest(members: Members, found: Batch, naming: Naming) -> None:

@@ -95,7 +95,8 @@ class Plan(Feedback, Generic[MatrixT]):
         Returns
         -------
         control.NonlinearIOSystem
-            It picks its gain by the time.
+            It has no state. Step 0 is at the first time of each simulation, or at ``params["start"]`` if that
+            is given. Outside the horizon its output is zero.
         """
         return export(self._law(), name, reference, applied_input=False)
 

@@ -5,18 +5,20 @@ That this leaves no offset is the internal model principle (Francis and Wonham 1
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic
 
 import numpy as np
 import scipy.linalg
 
 from .._arguments import Numbers, describe
-from .._errors import NotStabilizableError
-from .._evidence.proof import Proof
+from .._errors import NotStabilizableError, emit
+from .._evidence.proof import Proof, prove
 from .._evidence.report import Report
 from .._interop import StateSpace
+from .._models.antilinear import AntilinearSystem
 from .._models.bimatrix import Bimatrix, MatrixLike, real_map
 from .._models.names import with_suffix
 from .._models.plant import Plant, as_plant
@@ -24,11 +26,12 @@ from .._models.real_form import plain_arrays
 from .._models.typing import MatrixT, Unpacks
 from .._models.widely_linear import WidelyLinearSystem
 from .._numerics.linalg import Array, power_of_two
+from .._numerics.poles import MARGINAL
 from .._simulation.controller import Feedback
 from .._simulation.export import export, law_arrays
 from .._simulation.law import Law, Terms, predictor
 from .._simulation.loops import closed_loop
-from .estimator import Estimator
+from .estimator import Estimator, error_poles
 from .regulator import Design, lqr
 
 
@@ -40,7 +43,7 @@ class Servo(Unpacks[Bimatrix], Feedback, Generic[MatrixT]):
     ----------
     plant
     regulator : Design
-        The design for the widely linear plant with the state ``[x; z]``. Verify or prove that.
+        The design for the widely linear plant with the state ``[x; z]``.
     estimator : Estimator or None
         With one, its prediction takes the place of ``x``.
     """
@@ -72,7 +75,23 @@ class Servo(Unpacks[Bimatrix], Feedback, Generic[MatrixT]):
     @property
     def E(self) -> Array:
         """The poles of the closed loop: the regulator's, then any estimator's."""
-        return np.concatenate([self.regulator.E, [] if self.estimator is None else self.estimator.E])
+        return np.concatenate([self.regulator.E, self._error_poles])
+
+    @property
+    def _error_poles(self) -> Array:
+        return np.zeros(0) if self.estimator is None else error_poles(self.plant, self.estimator)
+
+    def _loop_warnings(self) -> list[Warning]:
+        if self.estimator is None or (radius := np.abs(self._error_poles).max()) < 1 - MARGINAL:
+            return []
+        if radius <= np.abs(self.estimator.E).max() + MARGINAL:  # lqe has said so
+            return []
+        return [
+            UserWarning(
+                f"The servo's loop is not stable: on this plant, the estimator's error has a pole with |z| = "
+                f"{radius:.6g}. Design the estimator with lqe for the same plant."
+            )
+        ]
 
     @property
     def error_estimate(self) -> float:
@@ -81,8 +100,9 @@ class Servo(Unpacks[Bimatrix], Feedback, Generic[MatrixT]):
 
     @property
     def warnings(self) -> tuple[Warning, ...]:
-        """The warnings that were issued with this result."""
-        return self.regulator.warnings
+        """The warnings that were issued with this result, and with its estimator."""
+        inherited = () if self.estimator is None else self.estimator.warnings
+        return (*inherited, *self.regulator.warnings, *self._loop_warnings())
 
     @property
     def closed_loop(self) -> Plant[Bimatrix]:
@@ -90,7 +110,7 @@ class Servo(Unpacks[Bimatrix], Feedback, Generic[MatrixT]):
         return closed_loop(self._law(), WidelyLinearSystem, from_reference=True)
 
     def verify(self, x0: Numbers | None = None, *, rtol: float = 1e-6) -> Report:
-        """Check the regulator by simulation.
+        """Check the regulator by simulation, and that any estimator's error decays on this plant.
 
         Parameters
         ----------
@@ -101,10 +121,16 @@ class Servo(Unpacks[Bimatrix], Feedback, Generic[MatrixT]):
         -------
         Report
         """
-        return self.regulator.verify(x0, rtol=rtol)
+        report = self.regulator.verify(x0, rtol=rtol)
+        radius = float(np.abs(self._error_poles).max(initial=report.spectral_radius))
+        if radius < 1 - MARGINAL or radius == report.spectral_radius:
+            return replace(report, spectral_radius=radius)
+        unknown = report.simulated_cost * 0 + math.inf if report.stable else report.simulated_cost
+        failed = replace(report, stable=False, simulated_cost=unknown, cost_error=math.inf, steps=0)
+        return replace(failed, spectral_radius=radius, decided=radius > 1 + MARGINAL)
 
     def prove(self, *, rtol: float = 1e-6) -> Proof[Bimatrix]:
-        """Prove the regulator stable and optimal.
+        """Prove the regulator stable and optimal, and that any estimator's error decays on this plant.
 
         Parameters
         ----------
@@ -115,7 +141,17 @@ class Servo(Unpacks[Bimatrix], Feedback, Generic[MatrixT]):
         -------
         Proof
         """
-        return self.regulator.prove(rtol=rtol)
+        proof = self.regulator.prove(rtol=rtol)
+        if self.estimator is None or not proof.stable:
+            return proof
+        # A - L C is the adjoint of the loop that the gain L' closes on the plant (A', C').
+        plant: Plant = (
+            self.plant.to_widely_linear() if isinstance(self.plant, AntilinearSystem) else self.plant
+        )
+        C = np.eye(plant.nstates) if plant.C is None else plant.C.H
+        L = plant._as_matrix("L", self.estimator.L, plant.nstates, plant.noutputs)
+        dual = prove(WidelyLinearSystem(plant.A.H, C), L.H, 0, 0)
+        return proof if dual.stable else Proof(False, None, None, f"for the estimator, {dual.reason}", rtol)
 
     def to_statespace(
         self, *, name: str | None = None, reference: bool = True, applied_input: bool = False
@@ -195,6 +231,8 @@ def lqi(
     -----
     MarginalStabilityWarning, AccuracyWarning
         As for `lqr`.
+    UserWarning
+        If the estimator was made for another plant, and leaves the loop unstable.
 
     References
     ----------
@@ -233,7 +271,7 @@ def lqi(
         inputs=plant.input_labels,
     )
     try:
-        return Servo(plant, lqr(augmented, Bimatrix._of_paired(weight), R), estimator)
+        servo = Servo(plant, lqr(augmented, Bimatrix._of_paired(weight), R), estimator)
     except NotStabilizableError as problem:
         if plant.is_stabilizable():
             problem.args = (
@@ -242,3 +280,5 @@ def lqi(
                 "with C, or add an input.",
             )
         raise
+    emit(servo._loop_warnings())
+    return servo

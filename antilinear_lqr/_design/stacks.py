@@ -2,23 +2,54 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from .._arguments import as_array, as_numbers, precision_of, symmetrized
+from .._errors import warn
 from .._limits import check_dimension, check_record
 from .._models.antilinear import AntilinearSystem
-from .._models.bimatrix import Bimatrix, Matrix, stack_of
+from .._models.bimatrix import Bimatrix, Matrix, stack_of, working
 from .._models.plant import Plant, as_plant, refuse_statespace
 from .._numerics.linalg import EPS, Array
 from .regulator import kind_of
 
 # The entries of one matrix in a chunk of members: few enough for the work to stay in cache.
 _CHUNK_ENTRIES = 2**13
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def warns_of_shifted_keywords(lqr_batch: Function) -> Function:
+    """After a plant, the weights are taken in order whatever they are called. A wrapper sees the call."""
+
+    @functools.wraps(lqr_batch)
+    def checked(*arguments: Any, **named: Any) -> Any:
+        batch = lqr_batch(*arguments, **named)
+        slots = dict(zip("ABQRN", arguments, strict=False)) | named
+        given = [name for name in "ABQRN" if slots.get(name) is not None]
+        if named.get("plant") is not None or _holds_plants(slots.get("A")):
+            weights = given[named.get("plant") is None :]
+            for name, role in zip(weights, "QRN", strict=False):
+                if name in named and name != role:
+                    warn(
+                        f"lqr_batch takes the argument {name} as {role} here: with a plant, the weights are "
+                        "Q, R and N in the order given. Pass them all by position, or all by name.",
+                        UserWarning,
+                    )
+                    break
+        return batch
+
+    return cast(Function, checked)
+
+
+def _holds_plants(value: object) -> bool:
+    return isinstance(value[0] if isinstance(value, list | tuple) and value else value, Plant)
 
 
 def checked_stacks(plant: Any, *arguments: Any) -> tuple[Plant, dict[str, Matrix]]:
@@ -36,13 +67,17 @@ def checked_stacks(plant: Any, *arguments: Any) -> tuple[Plant, dict[str, Matrix
     model = model or kind(np.zeros((n, n)))
     count = math.prod(leading_axes(given))
     check_record("The number of members", count, count * (len(model._working[0]) * (n + m) + 2))
-    return model, {name: _translated(name, M, kind, m if name == "R" else n) for name, M in given.items()}
+    if kind is not AntilinearSystem:
+        for name, stack in given.items():
+            if not isinstance(stack, Bimatrix):
+                _check_members(name, stack)  # now, since the translation could hide a fault
+    return model, given
 
 
 def _bind(plant: Any, *arguments: Any) -> tuple[Plant | None, list[Any]]:
     """Any plant that was given, and A, B, Q, R and N, from either form of the call."""
     first, *rest = arguments
-    if plant is None and isinstance(first[0] if isinstance(first, list | tuple) and first else first, Plant):
+    if plant is None and _holds_plants(first):
         plant, arguments = first, tuple(rest)
     found = [value for value in arguments if value is not None]
     needed = 4 if plant is None else 2
@@ -81,17 +116,6 @@ def _stack(name: str, value: Any, check: Any, *sizes: int) -> Matrix:
     return stack
 
 
-def _translated(name: str, stack: Any, kind: type[Plant], size: int) -> Matrix:
-    """The stack as a plant of this kind has it. Real scalar weights mean the same to every kind."""
-    scalars = name in "QR" and stack.shape[-2:] == (1, 1)
-    if isinstance(stack, Bimatrix):
-        return stack._map(lambda M: M * np.eye(size)) if scalars else stack
-    if kind is AntilinearSystem:
-        return stack
-    _check_members(name, stack)  # now, since the translation could hide a fault
-    return stack.real if scalars else Bimatrix._of(stack, np.zeros_like(stack))
-
-
 def leading_axes(given: Mapping[str, Matrix]) -> tuple[int, ...]:
     """What ``numpy.broadcast_shapes`` gives, also for shapes too large for an array."""
     axes = itertools.zip_longest(*(M.shape[-3::-1] for M in given.values()), fillvalue=1)
@@ -105,23 +129,43 @@ def leading_axes(given: Mapping[str, Matrix]) -> tuple[int, ...]:
 class Members:
     """The stacks A, B, Q, R and any N, broadcast against each other and numbered along one axis."""
 
-    def __init__(self, stacks: dict[str, Array]) -> None:
-        self._stacks, self.shape = stacks, leading_axes(stacks)
-        self.count, self.sizes = math.prod(self.shape), stacks["B"].shape[-2:]
-        self.dtype = complex if any(np.iscomplexobj(M) for M in stacks.values()) else float
+    def __init__(self, model: Plant, stacks: dict[str, Matrix]) -> None:
+        self._model, self._stacks, self.shape = model, stacks, leading_axes(stacks)
+        self._is_real_form = isinstance(model.A, Bimatrix)
+        self.count = math.prod(self.shape)
+        self.sizes = tuple(size * (1 + self._is_real_form) for size in stacks["B"].shape[-2:])
+        self.dtype = (
+            complex if not self._is_real_form and any(map(np.iscomplexobj, stacks.values())) else float
+        )
 
     def chunks(self) -> list[slice]:
         return _chunks(self.count, max(self.sizes))
 
+    def _given(self, chunk: slice) -> list[Any]:
+        """These members of each stack, as the plant's kind of matrix and with the weights in full."""
+        found, (n, m) = [], self._stacks["B"].shape[-2:]
+        for name, stack in self._stacks.items():
+            if isinstance(stack, Bimatrix):
+                M: Any = stack._members(lambda part: _pick(part, self.shape, chunk, None))
+            else:
+                M = _pick(stack, self.shape, chunk, complex if self._is_real_form else self.dtype)
+            if name in "QR" and M.shape[-1] != (size := n if name == "Q" else m):
+                M = self._model._checked(lambda _, scalars, size: scalars * np.eye(size), name, M, size)
+            found.append(M if isinstance(M, Bimatrix) else self._model._checked(lambda _, M: M, name, M))
+        return found
+
     def take(self, chunk: slice) -> list[Array]:
-        """These members of each stack, in one dtype and with the weights as full matrices."""
+        """These members of each stack in the working form, and in one dtype."""
         with np.errstate(all="ignore"):
-            A, B, Q, R, *N = (_pick(M, self.shape, chunk, self.dtype) for M in self._stacks.values())
-            Q, R = (
-                W if W.shape[1] == size else W * np.eye(size)
-                for W, size in zip((Q, R), self.sizes, strict=True)
-            )
-        return [A, B, Q, R, *N]
+            return [working(M) for M in self._given(chunk)]
+
+    def result(self, stack: Array) -> Any:
+        """What users get for a working matrix of each member. The stack is used up, not copied."""
+        if not self._is_real_form:
+            return stack.reshape(self.shape + stack.shape[1:])
+        for chunk in self.chunks():
+            stack[chunk] = working(self._model._result(stack[chunk], *self._given(chunk)))
+        return Bimatrix._of_paired(stack.reshape(self.shape + stack.shape[1:]))
 
     def each(self, skip: Array) -> Iterator[tuple[int, list[Any]]]:
         """The number of each member that is not skipped, and its A, B, Q, R and N as `lqr` has them."""
@@ -136,15 +180,17 @@ class Members:
     def check(self) -> None:
         """Raise for a member that is not finite, or has a weight that is not Hermitian."""
         for name, stack in self._stacks.items():
-            _check_members(name, stack)
+            if isinstance(stack, Bimatrix) or not self._is_real_form:
+                _check_members(name, stack)
 
 
-def _check_members(name: str, stack: Array) -> None:
+def _check_members(name: str, stack: Matrix) -> None:
     """Look at all the entries quickly, and give any member that is in doubt the full check."""
     shape = stack.shape[:-2]
     for chunk in _chunks(math.prod(shape) * bool(shape), max(stack.shape[-2:])):
         with np.errstate(all="ignore"):
-            M = _pick(stack, shape, chunk, complex)
+            pick = functools.partial(_pick, shape=shape, chunk=chunk, dtype=None)
+            M = stack._members(pick)._paired if isinstance(stack, Bimatrix) else pick(stack).astype(complex)
             largest = np.abs(M).max(axis=(1, 2))
             plain = np.isfinite(largest)
             if name in "QR":
@@ -152,9 +198,9 @@ def _check_members(name: str, stack: Array) -> None:
         for member in chunk.start + np.flatnonzero(~plain):
             index = np.unravel_index(member, shape)
             label = f"{name}[{', '.join(map(str, index))}]"
-            checked = as_array(label, stack[index])
+            checked = as_array(label, working(stack[index]))
             if name in "QR":
-                symmetrized(label, checked, precision_of(stack))
+                symmetrized(label, checked, precision_of(working(stack[index])))
 
 
 def _chunks(count: int, size: int) -> list[slice]:
@@ -162,8 +208,8 @@ def _chunks(count: int, size: int) -> list[slice]:
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
 
-def _pick(stack: Array, shape: tuple[int, ...], chunk: slice, dtype: type) -> Array:
+def _pick(stack: Array, shape: tuple[int, ...], chunk: slice, dtype: Any) -> Array:
     """A copy of these members of the stack, when it is broadcast to ``shape``."""
     shape = shape or (1,)
     index = np.unravel_index(np.arange(chunk.start, chunk.stop), shape)
-    return np.broadcast_to(stack, shape + stack.shape[-2:])[index].astype(dtype, copy=False)
+    return np.broadcast_to(stack, shape + stack.shape[-2:])[index].astype(dtype or stack.dtype, copy=False)

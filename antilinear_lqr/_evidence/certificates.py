@@ -16,7 +16,6 @@ import numpy as np
 from flint import ctx
 
 from .._errors import Breakdown
-from .._numerics.balancing import balancing_scales
 from .._numerics.linalg import EPS, Array, hermitian_part, norm
 from .._numerics.multiword import Multiword
 from .._numerics.smith import MultiwordSmith, TransientGrowthError
@@ -54,9 +53,9 @@ def _like(M: Balls, array: Array) -> Balls:
 class SteinSolver:
     """Solves ``X = W + stein_operator(T, X)`` for a loop that decays."""
 
-    def __init__(self, T: Balls) -> None:
+    def __init__(self, T: Balls, scales: Array) -> None:
         self.T, rounded = T.mid(), np.nan_to_num(to_array(T))
-        self.scales = balancing_scales(rounded)
+        self.scales = scales
         self._in_double: MultiwordSmith | None = None
         with contextlib.suppress(TransientGrowthError):
             balanced = rounded.conj() * (self.scales / self.scales[:, None])
@@ -145,7 +144,7 @@ def lower_certificate(problem: Problem, stein: SteinSolver, X: Balls) -> Balls:
         F = R_X.solve(BX * A + on_input * problem.state.transpose(), algorithm="approx").mid()
         T, W = problem.closed_by(F)
         try:
-            stein = SteinSolver(T)
+            stein = SteinSolver(T, stein.scales)
         except NoCertificate as failure:
             raise NoCertificate("the cost has no minimum with a stable loop", failure.final) from None
         if stein.span > slowest:

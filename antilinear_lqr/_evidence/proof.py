@@ -10,14 +10,22 @@ from typing import Any, Generic
 
 import numpy as np
 
-from .._arguments import Numbers, as_nonnegative, as_vectors
+from .._arguments import Numbers, as_nonnegative, as_vectors, is_exact
+from .._errors import AccuracyWarning, warn
 from .._limits import limits
-from .._models.bimatrix import Matrix, MatrixLike, real_map, working
+from .._models.bimatrix import Bimatrix, Matrix, MatrixLike, real_map, working
 from .._models.plant import Plant, as_plant
 from .._models.typing import MatrixT
-from .._numerics.linalg import norm, ratio
+from .._numerics.linalg import Array, norm, ratio, same_dtype
 from .._numerics.real_form import as_pairs
+from .loop import Loop
 from .report import summary_line
+from .weighted_norm import state_scales
+
+# A cost this far below the state's scale is zero, but for the square of a rounding error in the gain.
+_COSTLESS = 1e-20
+# Scaling exponents are kept within this, so that their squares do not overflow.
+_WIDEST = 400
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,14 +49,24 @@ class Proof(Generic[MatrixT]):
     upper: MatrixT | None
     reason: str
     rtol: float
+    _floors: Array | None = None
 
     @property
     def gap(self) -> float | None:
-        """``|upper - lower| / |upper|`` in the Frobenius norm: how far the gain can be from optimal."""
+        """How far the gain can be from optimal: ``|upper - lower| / |upper|``, in a scaled Frobenius norm.
+
+        Each state is scaled to a cost of 1, so units have no effect. One that costs nothing takes its scale
+        from the states that it is coupled to.
+        """
         if self.lower is None or self.upper is None:
             return None
         with np.errstate(all="ignore"):
-            return ratio(norm(working(self.upper) - working(self.lower)), norm(working(self.upper)))
+            lower, upper = working(self.lower), working(self.upper)
+            costs = np.maximum(np.abs(upper.diagonal()), np.abs(lower.diagonal()))
+            floors = costs.max() if self._floors is None else self._floors
+            d = np.sqrt(np.where(costs < _COSTLESS * floors, floors, costs))
+            d[d == 0] = 1
+            return ratio(norm((upper - lower) / d[:, None] / d), max(norm(upper / d[:, None] / d), 1.0))
 
     @property
     def ok(self) -> bool:
@@ -87,7 +105,10 @@ class Proof(Generic[MatrixT]):
         low, high : float, ndarray or None
             Rounded outward; None where not proved.
         """
-        return _rounded_cost(self.lower, x0, -math.inf), _rounded_cost(self.upper, x0, math.inf)
+        bounds = _rounded_cost(self.lower, x0, -math.inf), _rounded_cost(self.upper, x0, math.inf)
+        if self.upper is not None and not is_exact(x0):
+            warn("x0 was rounded to double precision, and the bounds are for that state.", AccuracyWarning)
+        return bounds
 
 
 def _rounded_cost(bound: Matrix | None, x0: Numbers, toward: float) -> Any:
@@ -142,6 +163,10 @@ def prove(
 
     Notes
     -----
+    If double precision cannot hold an entry of ``F`` or of a weight, nothing is proved, and ``reason`` says
+    so. A plant or a bimatrix stands for the numbers that it holds. python-flint has one precision for all
+    threads, so code that uses it in another thread sees that change while a proof runs.
+
     With :math:`S(M, X) = \overline{M^H X M}`, the loop :math:`T = A - B F` and its stage cost :math:`W`, it
     finds and checks a Lyapunov function :math:`P > 0`, an upper bound :math:`Y` and a lower bound :math:`Z`:
 
@@ -168,6 +193,7 @@ def prove(
             "proof, whose time grows with their cube. Use verify, or raise "
             "antilinear_lqr.limits.max_proof_states."
         )
+    passed = {"F": F, "Q": Q, "R": R, "N": N}
     gain, (Q, R, N) = plant._as_matrix("F", F, m, n), plant._as_cost(Q, R, N)
     given = plant.A, plant.B, gain, Q, R, plant._zeros(n, m) if N is None else N
     try:
@@ -179,4 +205,15 @@ def prove(
         ) from problem
     from .prover import find_proof
 
-    return Proof(*find_proof(*given, to_result=lambda bound: plant._result(bound, *given)), rtol)
+    for name, value in passed.items():
+        if not (value is None or isinstance(value, Bimatrix) or is_exact(value)):
+            reason = f"{name} cannot be taken exactly in double precision; round it first"
+            return Proof(False, None, None, reason, rtol)
+    with np.errstate(all="ignore"):
+        loop, exponents = Loop.of(*same_dtype(*map(working, given))).balanced()
+        scales = np.ldexp(1.0, exponents.clip(-_WIDEST, _WIDEST))
+        found = find_proof(given, scales, lambda bound: plant._result(bound, *given))
+        if found.upper is None:
+            return Proof(*found, rtol)
+        floors = np.square(state_scales(loop, working(found.upper) * scales[:, None] * scales) / scales)
+    return Proof(*found, rtol, floors)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,11 +37,12 @@ class Findings(NamedTuple):
     reason: str
 
 
-def find_proof(
-    A: Matrix, B: Matrix, F: Matrix, Q: Matrix, R: Matrix, N: Matrix, to_result: Callable[[Array], Matrix]
-) -> Findings:
-    """``to_result`` turns a bound into the form that users get. It is that form which is checked."""
-    terms = [_exact_terms(M) for M in (A, B, F, Q, R, N)]
+def find_proof(given: Sequence[Matrix], scales: Array, to_result: Callable[[Array], Matrix]) -> Findings:
+    """For A, B, F, Q, R and N, with the states of natural size ``scales``.
+
+    ``to_result`` turns a bound into the form that users get. It is that form which is checked.
+    """
+    terms = [_exact_terms(M) for M in given]
     kind = acb_mat if any(np.iscomplexobj(M) for pair in terms for M in pair) else arb_mat
     n, m = terms[1][0].shape
     best = Findings(False, None, None, "")
@@ -55,7 +56,7 @@ def find_proof(
                     _balls(kind, [np.eye(n, n + m)]),
                     _balls(kind, [np.eye(m, n + m, n)]),
                 )
-                found, final = _attempt(problem, _balls(kind, f), to_result)
+                found, final = _attempt(problem, _balls(kind, f), scales, to_result)
             best = max(
                 found, best, key=lambda one: one.stable + (one.upper is not None) + (one.lower is not None)
             )
@@ -68,7 +69,9 @@ def find_proof(
     return best
 
 
-def _attempt(problem: Problem, F: Balls, to_result: Callable[[Array], Matrix]) -> tuple[Findings, bool]:
+def _attempt(
+    problem: Problem, F: Balls, scales: Array, to_result: Callable[[Array], Matrix]
+) -> tuple[Findings, bool]:
     """What can be proved in this precision, and whether more precision would change nothing."""
     T, W = problem.closed_by(F)
     found = Findings(False, None, None, "precision ran out")
@@ -81,7 +84,7 @@ def _attempt(problem: Problem, F: Balls, to_result: Callable[[Array], Matrix]) -
         return result if is_positive(sign * (_balls(type(T), _exact_terms(result)) - certificate)) else None
 
     try:
-        stein = SteinSolver(T)
+        stein = SteinSolver(T, scales)
         try:
             P, Y, cost = upper_certificates(stein, W)
         except NoCertificate:

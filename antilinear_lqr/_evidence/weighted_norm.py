@@ -52,7 +52,7 @@ class WeightedNorm:
     """For a loop with the cost matrix ``P``."""
 
     def __init__(self, loop: Loop, P: Array) -> None:
-        self._loop, self._scales = loop, _state_scales(loop, P)
+        self._loop, self._scales = loop, state_scales(loop, P)
         d = self._scales
         scaled, floor = np.nan_to_num(P / d[:, None] / d), _FLOOR * identity(len(P), P)
         factor = cholesky(scaled + floor)
@@ -124,7 +124,7 @@ def _column_norms(M: Array) -> Array:
     return np.hypot.reduce(np.abs(M), axis=0)
 
 
-def _state_scales(loop: Loop, P: Array) -> Array:
+def state_scales(loop: Loop, P: Array) -> Array:
     """The root of each state's cost. Where that is zero, the size that its couplings give it."""
     A, own = np.abs(loop.A), np.abs(P.diagonal())
     d = np.sqrt(np.maximum(own, _INHERITED * loop.stage_terms))

@@ -53,21 +53,42 @@ def _drawable(signals: Array) -> Array:
     return np.where(small, signals, complex(np.nan, np.nan))
 
 
-def _styles(signals: Array, labels: list[str]) -> tuple[list[dict[str, Any]], list[Line2D]]:
+def _next_colour(ax: Axes) -> Any:
+    """From the cycle of these axes, so that a second result on them does not look like the first."""
+    (probe,) = ax.plot([], [])
+    probe.remove()
+    return probe.get_color()
+
+
+def _styles(ax: Axes, signals: Array, labels: list[str]) -> tuple[list[dict[str, Any]], list[Line2D]]:
     """A line style for each signal, and the legend that explains them."""
     peaks = np.nan_to_num(np.abs(signals)).max(axis=(1, 2))
     styles, legend = [_GREY] * len(signals), []
-    for colour, i in enumerate(sorted(np.argsort(-peaks, kind="stable")[:_NAMED])):
-        styles[i] = {"color": f"C{colour}", "linewidth": 1.3}
+    for i in sorted(np.argsort(-peaks, kind="stable")[:_NAMED]):
+        styles[i] = {"color": _next_colour(ax), "linewidth": 1.3}
         legend.append(Line2D([], [], label=labels[i], **styles[i]))
     if len(signals) > _NAMED:
         legend.append(Line2D([], [], label=f"{len(signals) - _NAMED} smaller", **_GREY))
     return styles, legend
 
 
+def _legend(ax: Axes, handles: list[Any], **options: Any) -> None:
+    """Add to the legend that the axes have. An entry that is there already moves to the end."""
+    old = ax.get_legend()
+    known = zip(old.legend_handles, (text.get_text() for text in old.texts), strict=True) if old else ()
+    entries: dict[tuple[str, object], Any] = {}
+    for handle, label in (*known, *((handle, _printable(str(handle.get_label()))) for handle in handles)):
+        key = label, str(handle.get_color()) if isinstance(handle, Line2D) else handle
+        entries.pop(key, None)
+        entries[key] = handle
+    # Matplotlib drops a label that starts with an underscore, so the texts go in afterwards.
+    legend = ax.legend(list(entries.values()), ["."] * len(entries), **options)
+    for text, (label, _) in zip(legend.texts, entries, strict=True):
+        text.set_text(label)
+
+
 def _legend_beside(ax: Axes, handles: list[Line2D]) -> None:
-    labels = [_printable(str(handle.get_label())) for handle in handles]
-    ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
+    _legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
 
 
 def _key(label: str, **style: Any) -> Line2D:
@@ -86,7 +107,7 @@ class Signals(NamedTuple):
 
     def draw(self, ax: Axes, time: Array) -> None:
         signals = _drawable(self.values)
-        styles, legend = _styles(signals, self.labels)
+        styles, legend = _styles(ax, signals, self.labels)
         drawstyle = "steps-post" if self.symbol == "u" else "default"
         for signal, style in zip(signals, styles, strict=True):
             ax.plot(time, signal.real, drawstyle=drawstyle, **style)
@@ -109,7 +130,7 @@ class Decay(NamedTuple):
 
     def draw(self, ax: Axes, time: Array) -> None:
         size = np.hypot.reduce(np.abs(_drawable(self.values)), axis=0)
-        ax.plot(time, size, color="C0")
+        ax.plot(time, size, color=_next_colour(ax))
         ax.set(title=self.title, ylabel=self.label)
         if (size > 0).any():
             ax.set_yscale("log", nonpositive="mask")
@@ -120,11 +141,10 @@ class Cost(NamedTuple):
     predicted: Array | float
 
     def draw(self, ax: Axes, time: Array) -> None:
-        paid = ax.plot(time, self.paid.T, color="C0")
+        paid = ax.plot(time, self.paid.T, color=_next_colour(ax), label="simulated")
         predicted = [ax.axhline(cost, color=_ink(), linestyle=":") for cost in np.atleast_1d(self.predicted)]
-        ax.legend(
-            [paid[0], predicted[0]], ["simulated", "$x_0^H X x_0$"], loc="lower right", fontsize="small"
-        )
+        predicted[0].set_label("$x_0^H X x_0$")
+        _legend(ax, [paid[0], predicted[0]], loc="lower right", fontsize="small")
         ax.set(title="Running cost", ylabel="cost")
 
 
@@ -147,11 +167,13 @@ def plot_panels(panels: list[Panel], time: Array, in_steps: bool, ax: Any) -> Ar
 
 def _complex_axes(ax: Axes, title: str, symbol: str) -> Axes:
     ax.set(title=title, xlabel=f"Re {symbol}", ylabel=f"Im {symbol}")
-    # Equal scales come from widening the limits, unless those are the user's or belong to other axes too.
+    # Equal scales come from the shape of the box, so that any limits are the user's to set.
     sharing = {*ax.get_shared_x_axes().get_siblings(ax), *ax.get_shared_y_axes().get_siblings(ax)} - {ax}
-    if not sharing and ax.get_autoscale_on():
-        ax.set_aspect("equal", adjustable="datalim")
-    elif all(other.bbox.bounds != ax.bbox.bounds for other in sharing):  # twins cannot change their box
+    if not sharing and ax.get_autoscale_on() and np.isfinite(ax.dataLim.bounds).all():
+        centre, half = ax.dataLim.get_points().mean(axis=0), max(ax.dataLim.size) / 2
+        ax.update_datalim([centre - half, centre + half])
+        ax.autoscale_view()
+    if all(other.bbox.bounds != ax.bbox.bounds for other in sharing):  # twins cannot change their box
         ax.set_aspect("equal", adjustable="box")
     ax.grid(alpha=0.3)
     return ax
@@ -159,7 +181,7 @@ def _complex_axes(ax: Axes, title: str, symbol: str) -> Axes:
 
 def plot_complex_plane(states: Array, labels: list[str], ax: Axes | None) -> Axes:
     ax, states = _axes(ax, (6.5, 5)), _drawable(states)
-    styles, legend = _styles(states, labels)
+    styles, legend = _styles(ax, states, labels)
     for state, style in zip(states, styles, strict=True):
         ax.plot(state.real, state.imag, marker=".", markersize=4, **style)
         ax.plot(state[0].real, state[0].imag, "o", markerfacecolor=ax.get_facecolor(), **style)
@@ -172,9 +194,9 @@ def plot_poles(open_loop: Array, closed_loop: Array | None, ax: Axes | None) -> 
     ax, circle = _axes(ax, (6.5, 5)), np.exp(2j * np.pi * np.linspace(0, 1, 361))
     size = 7 if len(open_loop) <= 40 else 4
     lines = ax.plot(circle.real, circle.imag, color="0.5", linewidth=1, label="unit circle")
-    lines += ax.plot(open_loop.real, open_loop.imag, "x", color="C3", markersize=size, label="open loop")
+    lines += ax.plot(open_loop.real, open_loop.imag, "x", markersize=size, label="open loop")
     if closed_loop is not None:
-        style: dict[str, Any] = {"color": "C0", "markersize": size, "fillstyle": "none"}
+        style: dict[str, Any] = {"markersize": size, "fillstyle": "none"}
         lines += ax.plot(closed_loop.real, closed_loop.imag, "o", label="closed loop", **style)
     _legend_beside(ax, lines)
     return _complex_axes(ax, "Poles", "z")
@@ -185,11 +207,10 @@ def plot_history(changes: Array, residuals: Array | None, ax: Axes | None, label
     values = changes if residuals is None else residuals
     # A log scale has no place for an exact zero, so it is drawn a little below the rounding level.
     values = np.where(values > 0, values, EPS / 100)
-    name = label and _printable(str(label))
-    ax.semilogy(np.arange(1, len(values) + 1), values, marker="o", markersize=4, label=name)
+    ax.semilogy(np.arange(1, len(values) + 1), values, marker="o", markersize=4, label=label)
     ax.set(xlabel="iteration", ylabel="relative change" if residuals is None else "normalized residual")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.grid(True, alpha=0.3)
     if label is not None:
-        ax.legend()
+        _legend(ax, ax.get_legend_handles_labels()[0] + [ax.lines[-1]] * str(label).startswith("_"))
     return ax

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from typing import Any
 
@@ -9,6 +10,7 @@ import control
 import numpy as np
 
 from .._arguments import describe
+from .._errors import warn
 from .._numerics.linalg import Array
 
 
@@ -16,14 +18,37 @@ def statespace(A: Array, B: Array, C: Array, D: Array, dt: float | bool, **names
     return control.StateSpace(A, B, C, D, dt, remove_useless_states=False, **names)
 
 
+class _VaryingGain(control.NonlinearIOSystem):
+    def output(self, t: float, x: Any, u: Any, params: dict[str, Any] | None = None) -> Array:
+        """A single call is no simulation, so its time counts from zero."""
+        return super().output(t, x, u, {"start": 0, "period": float(self.dt)} | (params or {}))
+
+
 def varying_gain(D: Array, dt: float | bool, **names: Any) -> control.NonlinearIOSystem:
-    """The static system with the matrix ``D[k]`` at sample ``k``, and zero after the last."""
+    """The static system with the matrix ``D[k]`` at the k-th sample of a simulation, and zero after the last.
 
-    def output(time: float, state: Array, signal: Array, parameters: object) -> Array:
-        k = round(time / dt)
-        return D[k] @ signal if k < len(D) else np.zeros(D.shape[1])
+    A state that counted the samples would change the size of every loop that holds it. python-control gives
+    each simulation its own copy of the parameters, so the first time, and the period, are kept there.
+    """
 
-    return control.nlsys(None, output, dt=dt, **names)
+    def output(time: float, state: Array, signal: Array, run: dict[str, Any]) -> Array:
+        if "start" not in run:
+            run["start"], step = time, round(time / dt)
+            if 0 < step <= len(D) and math.isclose(step * dt, time):
+                warn(
+                    f"The plan starts at this simulation's first time, t = {time:g}. To resume it at step "
+                    f"{step} instead, pass params={{'start': 0}}; to start it here with no warning, "
+                    f"params={{'start': {time:g}}}.",
+                    UserWarning,
+                )
+        elapsed = time - run["start"]
+        if "period" not in run and (elapsed or dt is not True):
+            # With dt unspecified, the second time of a run tells it; a run that resumes counts in samples.
+            run["period"] = elapsed if dt is True and "running" in run else float(dt)
+        run["running"], k = True, round(elapsed / run.get("period", 1))
+        return D[k] @ signal if 0 <= k < len(D) else np.zeros(D.shape[1])
+
+    return _VaryingGain(None, output, dt=dt, **names)
 
 
 def contents(ss: object) -> tuple[list[Array], dict[str, list[str]], float | bool, str | None]:

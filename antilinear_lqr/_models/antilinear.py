@@ -34,7 +34,7 @@ class AntilinearSystem(Plant[Array]):
     D : (p, m) array_like, optional
         Needs ``C``. Zero by default.
     dt : True or float
-        The sampling period, or True to leave it unspecified.
+        The sampling period, or True to leave it unspecified. So does the array -1 of `to_dict`.
     name : str, optional
     states, inputs, outputs : list of str, optional
         Signal names; by default ``x[i]``, ``u[i]`` and ``y[i]``. Without ``C`` the outputs take the names of

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, NoReturn, TypeAlias, overload
 
 import numpy as np
@@ -33,6 +34,11 @@ class Bimatrix(Immutable):
         Of one shape; either may be 0 or None. A scalar is 1-by-1, and a vector a column. Leading axes make a
         stack of maps, which can be indexed.
 
+    Attributes
+    ----------
+    shape : tuple of int
+        That of each of the two parts.
+
     Notes
     -----
     ``M @ N`` composes, ``M(x)`` and ``M @ vector`` apply, and ``+``, ``-`` and ``number * M`` are as for
@@ -50,10 +56,10 @@ class Bimatrix(Immutable):
     (array([4.+2.j]), [[0.25, 0.0], [0.0, 0.5]])
     """
 
-    # Either the two parts or, with `_by_images`, the images of 1 and of j. Those hold a real form exactly,
-    # where splitting it into parts would round.
-    _pair: tuple[Array, Array]
+    # A bimatrix holds the two parts or, with `_by_images`, its paired real form, which splitting would round.
+    # What it does not hold is computed on first use.
     _by_images: bool
+    shape: tuple[int, ...]
     __array_ufunc__ = None
 
     def __init__(self, linear: Numbers | None, antilinear: Numbers | None = None) -> None:
@@ -67,9 +73,12 @@ class Bimatrix(Immutable):
             )
         self.__setstate__({"_pair": (first, second), "_by_images": False})
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_pair": self._pair, "_by_images": self._by_images}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         pair = tuple(frozen(np.array(M, complex, order="C")) for M in state["_pair"])
-        vars(self).update(state, _pair=pair)
+        vars(self).update(state, _pair=pair, shape=pair[0].shape)
 
     @classmethod
     def _of(cls, first: Array, second: Array, by_images: bool = False) -> Bimatrix:
@@ -79,8 +88,10 @@ class Bimatrix(Immutable):
 
     @classmethod
     def _of_paired(cls, real: Array) -> Bimatrix:
-        images = from_pairs(real.swapaxes(-1, -2)).swapaxes(-1, -2)
-        return cls._of(images[..., 0::2], images[..., 1::2], by_images=True)
+        """It keeps ``real`` itself, which nothing may change afterwards."""
+        M, (*leading, rows, columns) = object.__new__(cls), real.shape
+        vars(M).update(_paired=frozen(real), _by_images=True, shape=(*leading, rows // 2, columns // 2))
+        return M
 
     @classmethod
     def from_real(cls, matrix: Numbers) -> Bimatrix:
@@ -114,14 +125,20 @@ class Bimatrix(Immutable):
     def _parts(self) -> tuple[Array, Array]:
         return parts(self._paired) if self._by_images else self._pair
 
-    @property
+    @cached_property
+    def _pair(self) -> tuple[Array, Array]:
+        """The two parts or, with `_by_images`, the images of 1 and of j."""
+        images = from_pairs(self._paired.swapaxes(-1, -2)).swapaxes(-1, -2)
+        return images[..., 0::2], images[..., 1::2]
+
+    @cached_property
     def _paired(self) -> Array:
         first, second = self._pair
         if not self._by_images:
-            return paired(first) + paired(second, antilinear=True)
+            return frozen(paired(first) + paired(second, antilinear=True))
         real = paired(first)
         real[..., 0::2, 1::2], real[..., 1::2, 1::2] = second.real, second.imag
-        return real
+        return frozen(real)
 
     @property
     def _is_linear(self) -> Array:
@@ -133,6 +150,10 @@ class Bimatrix(Immutable):
         """Rearrange the entries, or multiply them from the left by a number."""
         return self._of(entrywise(self._pair[0]), entrywise(self._pair[1]), self._by_images)
 
+    def _members(self, pick: Callable[[Array], Array]) -> Bimatrix:
+        """Select along the leading axes, with no copy of the whole stack."""
+        return self._of_paired(pick(self._paired)) if self._by_images else self._map(pick)
+
     @property
     def linear(self) -> Array:
         """The read-only array that multiplies ``x``."""
@@ -142,11 +163,6 @@ class Bimatrix(Immutable):
     def antilinear(self) -> Array:
         """The read-only array that multiplies ``conj(x)``."""
         return frozen(self._parts[1].view())
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The shape of each of the two parts."""
-        return self._pair[0].shape
 
     @property
     def H(self) -> Bimatrix:
@@ -273,6 +289,8 @@ MatrixLike: TypeAlias = Numbers | Bimatrix
 
 
 def _as_part(name: str, value: Numbers | None) -> Array:
+    if hasattr(value, "toarray"):
+        check_dimension(name, max(getattr(value, "shape", ()), default=0))
     array = as_numbers(name, 0 if value is None else value)
     array = array.reshape(-1, 1) if array.ndim < 2 else array
     check_dimension(name, max(array.shape[-2:]))

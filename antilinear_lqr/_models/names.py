@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import re
 from collections.abc import Iterable
 
@@ -48,26 +47,45 @@ def real_labels(labels: list[str]) -> list[str]:
     return with_suffix(labels, "re") + with_suffix(labels, "im")
 
 
-def complex_labels(labels: list[str]) -> list[str] | None:
-    """The inverse of `real_labels`, or None for names that it did not make."""
-    found = [re.sub("_re" + _INDEX, r"\1", label) for label in labels[: len(labels) // 2]]
-    return found if all(found) and real_labels(found) == labels else None
+def pairing(labels: list[str]) -> tuple[list[int], list[str] | None]:
+    """The order that puts real parts first, and the complex signals' names if `real_labels` made all these.
+
+    Signals that have no labelled partner are paired first half with second half.
+    """
+    place = {label: i for i, label in enumerate(labels)}
+    names = [re.sub("_re" + _INDEX, r"\1", label) for label in labels]
+    pairs = {
+        i: place[partner]
+        for i, partner in enumerate(with_suffix(names, "im"))
+        if names[i] not in (labels[i], "") and partner in place
+    }
+    rest = sorted(set(range(len(labels))) - pairs.keys() - set(pairs.values()))
+    pairs |= dict(zip(rest[: len(rest) // 2], rest[len(rest) // 2 :], strict=False))
+    return [*sorted(pairs), *(pairs[i] for i in sorted(pairs))], None if rest else [names[i] for i in pairs]
 
 
-def warn_of_miswiring(system: str | None, **groups: list[str]) -> None:
+def warn_of_miswiring(system: str | None, ports: dict[str, list[str]], others: list[str]) -> None:
     """Warn of names with which ``control.interconnect`` would build another system than is meant.
 
-    Each group holds signals that are distinct from those of the other groups.
+    ``ports`` holds the groups of signals that are wired. ``others`` are outputs that the export leaves out.
     """
+    wired = [(group, label) for group, labels in ports.items() for label in labels]
+    signals = wired + [("outputs", label) for label in others]
     faults = [
         f"{name!r} starts with '-', which it reads as a minus sign"
-        for name in itertools.chain([system or ""], *groups.values())
+        for name in [system or "", *(label for _, label in signals)]
         if name.startswith("-")
     ]
-    for (first, ours), (second, theirs) in itertools.combinations(groups.items(), 2):
-        faults += [
-            f"{name!r} names one of the {first} and one of the {second}, and it joins all signals of one name"
-            for name in sorted(set(ours) & set(theirs))
-        ]
+    groups: dict[str, str] = {}
+    for group, label in signals:
+        if (first := groups.setdefault(label, group)) != group:
+            both = f"one of the {first} and one of the {group}"
+            faults.append(f"{label!r} names {both}, and it joins all signals of one name")
+    plain = {label for _, label in wired}
+    faults += [
+        f"it takes the name {base!r} to mean {label!r} of the {group} too"
+        for group, label in wired
+        if (base := re.sub(r"\[\d+\]$", "", label)) != label and base in plain
+    ]
     if faults:
         warn(f"control.interconnect will miswire this system: {faults[0]}. Rename it.", UserWarning)

@@ -15,9 +15,16 @@ from .._numerics.linalg import Array, frozen
 from .._numerics.real_form import to_stacked
 from .analysis import Analysis
 from .bimatrix import Bimatrix, Immutable, MatrixLike, brief, real_map
-from .names import Names, as_label, as_labels, complex_labels, real_labels, warn_of_miswiring
+from .names import Names, as_label, as_labels, pairing, real_labels, warn_of_miswiring
 from .real_form import plain_arrays
 from .typing import MatrixT
+
+# The matrices among A, B, C and D that each kind of signal indexes, and along which axis.
+_SIGNAL_AXES = {
+    "states": ((0, 0), (0, 1), (1, 0), (2, 1)),
+    "inputs": ((1, 1), (3, 1)),
+    "outputs": ((2, 0), (3, 0)),
+}
 
 
 class Plant(Analysis[MatrixT], Immutable):
@@ -128,6 +135,7 @@ class Plant(Analysis[MatrixT], Immutable):
     def _check_wiring(self, name: str | None, by_state: bool, **ports: list[str]) -> None:
         """For an export that is wired through the outputs or, with ``by_state``, through the states."""
         signals = {"inputs": self.input_labels, "outputs": self.output_labels} | ports
+        unwired: list[str] = []
         if by_state and self.C is not None:
             # An output may share its name with a state only if it is that state.
             _, _, C, D = self._paired
@@ -135,11 +143,10 @@ class Plant(Analysis[MatrixT], Immutable):
             eye = np.eye(C.shape[1], C.shape[1] + D.shape[1])
             states = dict(zip(self.state_labels, eye.reshape(self.nstates, -1), strict=True))
             others = zip(self.output_labels, rows, strict=True)
-            signals["outputs"] = [
-                label for label, row in others if not np.array_equal(row, states.get(label, ()))
-            ]
+            del signals["outputs"]
+            unwired = [label for label, row in others if not np.array_equal(row, states.get(label, ()))]
             signals["states"] = self.state_labels
-        warn_of_miswiring(name, **signals)
+        warn_of_miswiring(name, signals, unwired)
 
     def to_statespace(self, *, full_state: bool = False) -> StateSpace:
         """Convert to python-control's real form, of twice the size: real parts first, imaginary parts after.
@@ -187,7 +194,9 @@ class Plant(Analysis[MatrixT], Immutable):
         Parameters
         ----------
         ss : control.StateSpace
-            In discrete time, with even numbers of states, inputs and outputs.
+            In discrete time, with even numbers of states, inputs and outputs, and at least two states.
+            Signals named like ``v_re`` and ``v_im`` are paired; of the rest, the first half are the real
+            parts.
 
         Returns
         -------
@@ -201,8 +210,14 @@ class Plant(Analysis[MatrixT], Immutable):
         from .._interop.python_control import contents
 
         matrices, labels, dt, name = contents(ss)
+        arguments: dict[str, Any] = {}
+        for key, where in _SIGNAL_AXES.items():
+            order, arguments[key] = pairing(labels[key])
+            for i, axis in where:
+                if len(order) == matrices[i].shape[axis]:  # or else the size is odd, or names repeat
+                    matrices[i] = matrices[i].take(np.array(order, int), axis)
+            arguments[key] = arguments[key] or None
         shows_state = np.array_equal(matrices[2], np.eye(len(matrices[0]))) and not matrices[3].any()
-        arguments: dict[str, Any] = {key: complex_labels(names) for key, names in labels.items()}
         for key, real in zip("AB" if shows_state else "ABCD", matrices, strict=False):
             if real.size or key == "A":
                 arguments[key] = cls._from_stacked(
@@ -288,7 +303,7 @@ class Plant(Analysis[MatrixT], Immutable):
 
 
 def _sampling_period(dt: Any) -> float | bool:
-    if dt is True or dt is np.True_:
+    if dt is True or dt is np.True_ or (isinstance(dt, np.ndarray) and dt.size == 1 and dt.item() == -1):
         return True
     if dt is None or not as_numbers("dt", dt).any():
         raise ValueError(

@@ -70,7 +70,7 @@ class WidelyLinearSystem(Plant[Bimatrix]):
         if not isinstance(value, Bimatrix):
             return WidelyLinearSystem._checked(as_covariance if covariance else as_weight, name, value, size)
         W = value._map(lambda M: full_weight(name, M, size))
-        real = W._paired
+        real = W._paired.copy()
         if not np.array_equal(real, real.T):
             try:
                 W = Bimatrix._of_paired(symmetrized(name, real, EPS))

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._arguments import describe
 from .._interop import StateSpace
 from .._models.names import real_labels, with_suffix
 from .._numerics.linalg import Array
@@ -18,6 +19,8 @@ def export(law: Law, name: str | None, reference: bool, applied_input: bool) -> 
     """The real system from the law's measurement, and from any ports asked for, to the plant's input."""
     from .._interop.python_control import statespace, varying_gain
 
+    if name is not None and not isinstance(name, str):
+        raise TypeError(f"name must be text; got {describe(name)}.")
     plant, (law, ports) = law.plant, _with_ports(law, reference, applied_input)
     extra = {f"{port} ports": ports[port] for port in ports if port in ("reference", "applied")}
     plant._check_wiring(name, "state" in ports, **extra)

@@ -42,10 +42,12 @@ def circular_noise(covariance: Numbers, steps: int, *, size: int | None = None, 
     (2, 101)
     """
     if size is None:
-        size = max(as_numbers("covariance", covariance).shape, default=1)
-    W = as_covariance("covariance", covariance, as_dimension("size", size))
-    steps = as_count("steps", steps, 0)
+        size = max(
+            getattr(covariance, "shape", None) or as_numbers("covariance", covariance).shape, default=1
+        )
+    size, steps = as_dimension("size", size), as_count("steps", steps, 0)
     check_record("steps", steps, size * (steps + 1))
+    W = as_covariance("covariance", covariance, size)
     # Eigenvalues are accurate only beside the largest, so signals in very different units are scaled first.
     d = np.sqrt(np.maximum(W.diagonal().real, 0))
     d = power_of_two(d) if d.min() < 1e-3 * d.max() else np.ones(size)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -83,6 +84,9 @@ def simulate(
     -----
     DivergenceWarning
         Once, if the run overflows, or an unstable loop makes it grow by a factor of 1e12.
+    UserWarning
+        If the design is for another sampling period, state feedback cannot see ``measurement_noise``, or a
+        noise is a constant that could be a variance.
 
     Notes
     -----
@@ -144,7 +148,7 @@ def simulate(
         None if estimated is None else signals(z, estimated),
         design if undisturbed and isinstance(design, Feedback) and design._predicts_cost(plant) else None,
         None if exogenous.reference is None else signals(np.array(filled(exogenous.reference, y.shape))),
-        emit(_constant_noises(exogenous, steps) + found),
+        emit(_constant_noises(exogenous, steps) + _mismatches(gain, law, plant, exogenous) + found),
     )
 
 
@@ -257,6 +261,27 @@ def _constant_noises(exogenous: Exogenous, steps: int) -> list[Warning]:
         if (noise := getattr(exogenous, name)) is not None and len(noise) == 1 <= steps
         if noise.any() and (noise >= 0).all() and not noise[..., 1::2].any()
     ]
+
+
+def _mismatches(gain: Any, law: Law | None, plant: Plant, exogenous: Exogenous) -> list[Warning]:
+    """Warnings for a run that is probably not the experiment that the user meant."""
+    found: list[Warning] = []
+    model = gain._law.plant if isinstance(gain, Controller) else getattr(gain, "plant", None)
+    periods = (model.dt, plant.dt) if isinstance(model, Plant) else (True, True)
+    if not any(dt is True for dt in periods) and not math.isclose(*periods):
+        message = "gain was designed for dt = {:g}, but the plant has dt = {:g}, and it runs at that period."
+        found.append(UserWarning(message.format(*periods) + " Sample the model and the plant alike."))
+    noise = exogenous.measurement_noise
+    reads_only_state = law is not None and gain is not None and not law.reads("output")
+    if reads_only_state and plant.C is not None and noise is not None and noise.any():
+        found.append(
+            UserWarning(
+                "measurement_noise is added to the output y, but state feedback reads x, so the controller "
+                "does not see it. Build the plant without C, whose output is then the noisy state, or use an "
+                "estimator."
+            )
+        )
+    return found
 
 
 def _outputs(plant: Plant, x: Array, u: Array, exogenous: Exogenous) -> Array:

@@ -1,11 +1,14 @@
+import os
 import pickle
+import subprocess
+import sys
 import tracemalloc
 
 import joblib
 import numpy as np
 import pytest
 from riccati.test_accuracy import KINDS, case
-from support import cross_problem, dlqr, error, lin, problem
+from support import cross_problem, dlqr, error, gaussian, lin, problem
 
 import antilinear_lqr as al
 from antilinear_lqr._design import batch as _batch
@@ -127,3 +130,36 @@ def test_plants_stand_for_their_matrices(rng):
     assert error(al.lqr_batch([plant, plant], Q, R, N).X[1], X) < 1e-13
     with pytest.raises(TypeError, match="lqr_batch takes"):
         al.lqr_batch(plant, Q, N=N)
+
+
+def test_a_weight_that_is_taken_for_another_warns():
+    with pytest.warns(UserWarning, match="argument R as N"):
+        al.lqr_batch(al.AntilinearSystem(0.5j, 1), 1, 0.3, R=0.5)
+
+
+@pytest.mark.parametrize(("setting", "one"), [("1", True), ("1,4", True), ("0", False), ("many", False)])
+def test_the_default_workers_follow_the_scheduler(monkeypatch, setting, one):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    monkeypatch.setenv("OMP_NUM_THREADS", setting)
+    assert _batch._cores() == (1 if one else 8)
+
+
+def test_it_runs_in_a_thread_that_outlives_the_main_one():
+    code = """
+import threading, numpy as np, antilinear_lqr as al
+def late():
+    threading.main_thread().join()
+    print(al.lqr_batch(np.eye(16) / 2, np.eye(16), 1, np.ones((70, 1, 1)), workers=2).ok.sum())
+threading.Thread(target=late).start()
+"""
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "70\n"
+
+
+@pytest.mark.skipif(not al.compiled, reason="too slow without the kernel")
+def test_a_widely_linear_batch_needs_little_more_memory_than_its_result(rng):
+    A = al.Bimatrix(*(0.1 * gaussian(rng, 2, 10_000, 4, 4)))
+    tracemalloc.start()
+    batch = al.lqr_batch(A, al.Bimatrix(np.eye(4)), 1, 1, workers=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1.3 * (al.to_real_matrix(batch.X).nbytes + al.to_real_matrix(batch.K).nbytes)

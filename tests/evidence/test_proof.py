@@ -2,6 +2,7 @@
 
 import pickle
 import sys
+from decimal import Decimal
 from fractions import Fraction
 
 import flint
@@ -202,3 +203,26 @@ def test_limits_and_the_missing_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "flint", None)
     with pytest.raises(ImportError, match=r"pip install.*\[proof\]"):
         al.lqr(0.5, 1, 1, 1).prove()
+
+
+@pytest.mark.parametrize("third", [Fraction(1, 3), Decimal(1) / 3, sympy.Rational(1, 3), [[2**53 + 1]]])
+def test_numbers_that_a_double_cannot_hold_prove_nothing(third):
+    plant = al.AntilinearSystem(0, 3)
+    for proof, name in ((al.prove(plant, third, 1, 1), "F"), (al.prove(plant, 0, 1, third), "R")):
+        assert not proof.stable and proof.reason.startswith(f"{name} cannot be taken exactly")
+    with pytest.warns(al.AccuracyWarning, match="x0 was rounded"):
+        al.prove(plant, 0, 1, 1).cost(third)
+
+
+@pytest.mark.parametrize("quarter", [Fraction(1, 4), Decimal("0.25"), sympy.I / 4, np.longdouble(0.25)])
+def test_those_that_it_can_hold_do(quarter):
+    assert al.prove(al.AntilinearSystem(0, 3), quarter, 1, 1).stable
+
+
+@pytest.mark.parametrize("unit", [1, 1e6, 1e-6, 1e30])
+def test_the_verdict_does_not_depend_on_units(unit):
+    plant, Q = al.AntilinearSystem(np.diag([0.5, 0.99, 0.3]), np.diag([1, unit, 1])), [1, unit**-2, 0]
+    design = al.lqr(plant, Q, 1)
+    assert design.prove().gap < 1e-14
+    assert 0.5 < al.prove(plant, design.F * [1, 0, 1], Q, 1).gap < 1
+    assert not al.prove(plant, design.F + np.diag([0, 0, 0.1]), Q, 1).ok

@@ -110,3 +110,25 @@ def test_a_dark_style_and_broken_mathematics():
             ax.figure.canvas.draw()
     assert legend(axes[0])[:2] == [r"\$x_\$", "$x_1$"]
     assert axes[3].lines[-1].get_color() == axes[0].get_legend().get_lines()[-1].get_color() == "white"
+
+
+def test_a_label_may_start_with_an_underscore():
+    history = al.lqr(**WORKED).history
+    assert legend(history.plot(history.plot(label="_a"), label="b")) == ["_a", "b"]
+
+
+def test_a_pole_map_can_be_zoomed():
+    ax = al.lqr(**WORKED).plot_poles()
+    ax.set_xlim(0.9, 1.1)
+    ax.figure.canvas.draw()
+    assert ax.get_xlim() == (0.9, 1.1)
+
+
+def test_two_runs_on_the_same_axes_differ_in_colour():
+    design = al.lqr(**WORKED)
+    axes = al.simulate(design.plant, WORKED_X0, 5, gain=design).plot()
+    counts = [len(ax.lines) for ax in axes]
+    al.simulate(design.plant, [1, 0], 5, gain=design).plot(axes)
+    for ax, count in zip(axes, counts, strict=True):
+        assert ax.lines[count].get_color() not in {line.get_color() for line in ax.lines[:count]}
+    assert legend(axes[1]) == ["u[0]", "u[0]", "Re", "Im"]

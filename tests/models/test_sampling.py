@@ -1,8 +1,11 @@
+import math
+
 import control
+import mpmath
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from support import bimatrix, error, for_random_seeds, gaussian, powers_of_two, real
+from support import bimatrix, error, exact, for_random_seeds, gaussian, powers_of_two, real, rounded
 
 import antilinear_lqr as al
 
@@ -55,3 +58,51 @@ def test_bad_arguments_are_named(options, message):
 def test_continuous_time_is_pointed_here():
     with pytest.raises(ValueError, match=r"sample\(A, B"):
         al.WidelyLinearSystem(1, 1, dt=0)
+
+
+def exactly_sampled(A, B, dt):
+    n, m = B.shape
+    with mpmath.workdps(120):
+        step = rounded(mpmath.expm(exact(np.block([[A, B], [np.zeros((m, n + m))]])) * dt))
+    return step[:n, :n], step[:n, n:]
+
+
+def assert_sampled(A, B, dt, units=1.0):
+    A, B, d = np.atleast_2d(A), np.c_[B], np.atleast_2d(units)
+    plant, (A_d, B_d) = al.sample(d * A / d.T, d * B, dt=dt), exactly_sampled(A, B, dt)
+    assert max(error(plant.A.linear * d.T / d, A_d), error(plant.B.linear / d, B_d)) < 1e-10
+
+
+@pytest.mark.parametrize(
+    ("A", "B", "dt"),
+    [
+        (np.diag([-50, 0.3 - 0.1 - 0.2]), [1, 1j], 1),
+        ([[-1, 0], [1e18, -1e18]], [1, 0], 1),
+        (1e12j, [1], 0.1),
+        (2j * np.pi, [1], 1),
+        (1e3 * np.eye(8, k=1) - np.eye(8), np.eye(8)[-1], 1),
+    ],
+)
+def test_stiff_fast_and_triangular_models(A, B, dt):
+    assert_sampled(A, B, dt)
+
+
+@for_random_seeds(15)
+def test_cascades_with_nearly_equal_poles_in_any_units(rng):
+    poles = rng.choice([0, -1, -30, -1e7], 4) * (1 + rng.choice([0, 1e-16, 1e-9], 4)) + 1e-17
+    A = np.diag(poles) + np.triu(rng.standard_normal((4, 4)), 1)
+    assert_sampled(A, gaussian(rng, 4), rng.choice([1e-5, 1]), powers_of_two(rng, 4, 20))
+
+
+def test_a_quickly_sampled_chain_keeps_its_smallest_entries():
+    B = al.sample(np.eye(9, k=1), np.eye(9)[-1], dt=1e-6).B.linear.ravel()
+    assert B[::-1] / [1e-6**k / math.factorial(k) for k in range(1, 10)] == pytest.approx(1, rel=1e-10)
+
+
+def test_a_fast_axis_beside_a_slow_one():
+    assert error(real(al.sample(al.Bimatrix(-750, 749), dt=1).A), np.diag([np.exp(-1), 0])) < 1e-11
+
+
+def test_a_model_beyond_extended_precision_warns():
+    with pytest.warns(al.AccuracyWarning, match="extended precision"):
+        al.sample([[-1, 0], [1e60, -1e60]], [1, 0], dt=1)

@@ -1,5 +1,6 @@
 """simulate, a loop over Controller.step and the exported system are one controller."""
 
+import contextlib
 import copy
 import pickle
 
@@ -48,11 +49,13 @@ def perturbed(model):
 
 
 @pytest.mark.parametrize("limit", [None, [0.1, 0.2]])
-def test_simulate_and_step_agree_on_a_wrong_plant(design, rng, limit):
+def test_simulate_and_step_agree_on_a_wrong_plant(design, kind, rng, limit):
     plant, controller = perturbed(design.plant), al.Controller(design, limit=limit)
     r, d, v, w = (gaussian(rng, size, STEPS + 1) for size in (2, 2, 2, 4))
     feeds = {"reference": r, "disturbance": d, "measurement_noise": v, "process_noise": w}
-    run = al.simulate(plant, gaussian(rng, 4), STEPS, gain=controller, **feeds)
+    unseen = pytest.warns(UserWarning, match="does not see it")
+    with unseen if kind in ("lqr", "plan") else contextlib.nullcontext():
+        run = al.simulate(plant, gaussian(rng, 4), STEPS, gain=controller, **feeds)
     ss, x, u = plant.to_statespace(), stack(run.states), stack(run.inputs + d)
     assert error(x[:, 1:], (ss.A @ x + ss.B @ u + stack(w))[:, :-1]) < 1e-13
     assert error(stack(run.outputs), ss.C @ x + ss.D @ u + stack(v)) < 1e-13

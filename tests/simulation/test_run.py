@@ -97,3 +97,19 @@ def test_an_exported_controller_is_told_to_be_a_design():
     design = al.lqr(0.5, 1, 1, 1)
     with pytest.raises(TypeError, match="Pass the design itself"):
         al.simulate(design.plant, 1, 5, gain=design.controller())
+
+
+def test_sensor_noise_that_state_feedback_cannot_see_warns():
+    plant, noise = al.sample(-1, 1, dt=0.1), np.ones((1, 2))
+    with pytest.warns(UserWarning, match="does not see it"):
+        al.simulate(plant, 0, 1, gain=0.5, measurement_noise=noise)
+    assert not al.simulate(plant, 0, 1, measurement_noise=noise).warnings
+
+
+def test_a_design_for_another_period_warns():
+    design = al.lqr(al.sample(-1, 1, dt=0.1), 1, 1)
+    for gain in (design, al.Controller(design, limit=1)):
+        with pytest.warns(UserWarning, match=r"dt = 0\.1, but the plant has dt = 1,"):
+            al.simulate(al.sample(-1, 1, dt=1), 1, 3, gain=gain)
+    for dt in (True, 0.3 / 3):
+        assert not al.simulate(al.WidelyLinearSystem(0.9, 1, dt=dt), 1, 3, gain=design).warnings
