@@ -34,12 +34,15 @@ from ._evidence.verification import verify
 from ._limits import limits
 from ._models.antilinear import AntilinearSystem
 from ._models.bimatrix import Bimatrix
+from ._models.frequency import FrequencyResponse
+from ._models.modes import Modes
 from ._models.random import random_system
 from ._models.real_form import from_real_matrix, from_real_signal, to_real_matrix, to_real_signal
 from ._models.sampling import sample
 from ._models.widely_linear import WidelyLinearSystem
 from ._riccati.fast_path import compiled
 from ._simulation.controller import Controller
+from ._simulation.margins import Margins
 from ._simulation.noise import circular_noise
 from ._simulation.run import simulate
 from ._simulation.trajectory import Trajectory
@@ -58,8 +61,11 @@ __all__ = [
     "Design",
     "DivergenceWarning",
     "Estimator",
+    "FrequencyResponse",
     "History",
     "MarginalStabilityWarning",
+    "Margins",
+    "Modes",
     "NoSolutionError",
     "NotDetectableError",
     "NotStabilizableError",

@@ -306,3 +306,22 @@ def as_generator(rng: Any) -> np.random.Generator:
         return np.random.default_rng(rng)
     except (TypeError, ValueError) as problem:
         raise type(problem)(f"rng must be a Generator, a seed >= 0 or None; got {describe(rng)}.") from None
+
+
+def block_shapes(grid: list[list[tuple[int, ...] | None]]) -> list[list[tuple[int, ...]]]:
+    """The shapes of the blocks of a matrix. That of a 0, given as None, comes from its row and column."""
+    shapes: list[list[tuple[int, ...]]] = []
+    for i, row in enumerate(grid):
+        shapes.append([])
+        for j, M in enumerate(row):
+            column = [other[j] for other in grid if len(other) == len(row)]
+            height = next((block[0] for block in row if block is not None), None)
+            width = next((block[1] for block in column if block is not None), None)
+            if M is None and None in (height, width) and (height or width or 1) > 1:
+                raise ValueError(f"The size of the 0 at rows[{i}][{j}] is not known; pass an array of zeros.")
+            shapes[i].append((height or 1, width or 1) if M is None else M)
+    widths = {sum(shape[1] for shape in row) for row in shapes}
+    if len(widths) > 1 or any(len({shape[0] for shape in row}) != 1 for row in shapes):
+        raise ValueError(f"The blocks in rows must fit together; got the shapes {shapes}.")
+    check_dimension("rows", max(*widths, sum(row[0][0] for row in shapes)))
+    return shapes

@@ -24,6 +24,7 @@ WORKLOADS = Path(__file__).with_name("benchmark_workloads.py")
 NEEDS = {
     "dlqr (slycot)": "slycot",
     "dlqr loop (slycot)": "slycot",
+    "frequency_response (slycot)": "slycot",
     "Drake": "pydrake",
     "QuantEcon": "quantecon",
     "proof": "flint",
@@ -155,6 +156,10 @@ def report_peers(quick):
         f"widely linear, n = {size}, with poles": (["lqr + poles", *DLQR], "widely linear", size, quick),
         f"{steps:,} steps at n = 4": (["simulate", "forced_response"], "simulation", steps, quick, True),
     }
+    responses = installed("frequency_response", "frequency_response (slycot)")
+    for count in [20] if quick else [1000, 10_000]:
+        work = f"{count:,} frequencies, n = 100, 10 inputs and outputs"
+        contests[work] = responses, "frequencies", count, quick, True
     rows = []
     for work, contest in contests.items():
         (_, ours), *peers = compete(*contest).items()

@@ -194,6 +194,21 @@ def forced_response(plant, x0, inputs):
     return lambda: al.from_real_signal(control.forced_response(*arguments).states)
 
 
+def ours_response(plant, omega):
+    return lambda: plant.frequency_response(omega).direct
+
+
+def control_response(plant, omega):
+    ss, (p, m) = plant.to_statespace(), plant.D.shape
+
+    def direct():
+        H = ss.frequency_response(omega).frdata
+        V = H[:, :m] - 1j * H[:, m:]
+        return (V[:p] + 1j * V[p:]) / 2
+
+    return direct
+
+
 CONTENDERS = {
     "lqr": ours,
     "lqr + poles": ours_with_poles,
@@ -214,6 +229,8 @@ CONTENDERS = {
     "dlqr loop (SciPy)": dlqr_loop("scipy"),
     "dlqr loop (slycot)": dlqr_loop("slycot"),
     "simulate": ours_simulation,
+    "frequency_response": ours_response,
+    "frequency_response (slycot)": control_response,
     "forced_response": forced_response,
 }
 
@@ -229,6 +246,10 @@ def make_data(family, size):
         L = al.Bimatrix(23.85e-3, 17.65e-3)
         plant = al.sample(-L.inv() @ (0.54 + 665j * L), L.inv(), dt=250e-6, delay=1, frame_speed=665)
         return [al.lqi(plant, Q=[1, 0], R=1e-3, QI=0.1)]
+    if family == "frequencies":
+        A, B, C = (rng.standard_normal(shape) for shape in ((200, 200), (200, 20), (20, 200)))
+        plant = al.WidelyLinearSystem(*map(al.Bimatrix.from_real, (0.06 * A, B, C)))
+        return plant, np.linspace(0.001, 3.14, size)
     if family == "widely linear":
         A, B, Q, R = (M.real + M.imag for M in make_problem("dense", 2 * size, rng))
         return [al.Bimatrix.from_real(M) for M in (A, B, (Q + Q.T) / 2, (R + R.T) / 2)]

@@ -119,6 +119,26 @@ def magnet_run_up():
     )
 
 
+def margins_over_speed(motor, speeds, factor):
+    """Of the servo for each speed, on a motor whose inductances are ``factor`` times the model's."""
+    true = motor._replace(Ld=factor * motor.Ld, Lq=factor * motor.Lq)
+    return [servo_of(motor, speed).margins(plant_of(true, speed)) for speed in speeds]
+
+
+def draw_margins(axes):
+    speeds = np.linspace(0, RELUCTANCE.rated_speed, 9)
+    for factor in (0.7, 1, 1.3):
+        margins = margins_over_speed(RELUCTANCE, speeds, factor)
+        phases, gains = [found.phase for found in margins], [found.gain[1] for found in margins]
+        axes[0].plot(speeds / 2 / np.pi, phases, label=f"{factor:g} times the inductances")
+        axes[1].plot(speeds / 2 / np.pi, gains)
+        least = f"{min(phases):.0f} degrees and a factor of {min(gains):.2f}"
+        print(f"With {factor:g} times the inductances, the margins are at least {least}")
+    axes[0].set(title="Reluctance motor, disk margins", ylabel="rotation, degrees", ylim=(0, 50))
+    axes[0].legend()
+    axes[1].set(xlabel="electrical speed, Hz", ylabel="gain factor", ylim=(1, 2.5))
+
+
 def draw(axes, title, reference, current, voltage):
     time = 1e3 * DT * np.arange(len(reference))
     for part, colour, label in ((np.real, "C0", "$i_d$"), (np.imag, "C1", "$i_q$")):
@@ -133,7 +153,7 @@ def draw(axes, title, reference, current, voltage):
 
 def main():
     figure, axes = plt.subplots(
-        2, 3, figsize=(13, 6), sharex="col", height_ratios=[2, 1], layout="constrained"
+        2, 4, figsize=(16, 6), sharex="col", height_ratios=[2, 1], layout="constrained"
     )
     for column, (title, salient) in enumerate(
         {"widely linear design": True, "conjugate term ignored": False}.items()
@@ -146,6 +166,7 @@ def main():
     reference, current, voltage = magnet_run_up()
     print(f"Magnet motor at rated speed: {current[-1]:.4f} A for a reference of {reference[-1]} A")
     draw(axes[:, 2], "Magnet motor, scheduled over a run-up", reference, current, voltage)
+    draw_margins(axes[:, 3])
     figure.savefig("motor.png")
     print("Saved motor.png")
 

@@ -7,44 +7,58 @@ import antilinear_lqr as al
 
 MASS, DAMPING, KX, KY = 10.0, 20.0, 4e5, 9e5  # kg, N s/m and N/m
 GYROSCOPIC, SPIN = 0.1, 600.0  # the polar over the transverse inertia, and rad/s
+ECCENTRICITY = 20e-6  # of the centre of mass, in m
 DT, STEPS = 2e-4, 1000
 FORCE_NOISE, SENSOR_NOISE = 5.0**2, 2e-6**2  # variances, in N^2 and m^2
 
 
 def rotor(spin):
     """The state is r = x + j y and its velocity, the input a force, and the output r."""
-    linear = [[0, 1], [-(KX + KY) / 2 / MASS, -DAMPING / MASS + 1j * GYROSCOPIC * spin]]
-    antilinear = [[0, 0], [-(KX - KY) / 2 / MASS, 0]]
-    return al.sample(al.Bimatrix(linear, antilinear), [0, 1 / MASS], [1, 0], dt=DT, states=["r", "v"])
+    stiffness, damping = al.Bimatrix((KX + KY) / 2, (KX - KY) / 2), DAMPING - 1j * GYROSCOPIC * spin * MASS
+    A = al.Bimatrix.block([[0, 1], [-stiffness / MASS, -damping / MASS]])
+    return al.sample(A, [0, 1 / MASS], [1, 0], dt=DT, states=["r", "v"])
 
 
-def modes(poles):
-    """The natural frequencies in rad/s, lowest first, and their damping ratios."""
-    s = np.log(poles[poles.imag > 0]) / DT
-    s = s[np.argsort(np.abs(s))]
-    return np.abs(s), -s.real / np.abs(s)
+def damper(plant):
+    return al.lqg(plant, Q=[0, 1], R=4e-7, QN=FORCE_NOISE, RN=SENSOR_NOISE, G=plant.B, form="filter")
 
 
-def main():
-    closed_form = np.sqrt(np.array([KX, KY]) / MASS)
-    print(f"At standstill: {modes(rotor(0).poles())[0].round(6)} rad/s; sqrt(k / m) is {closed_form}")
-    plant = rotor(SPIN)
-    design = al.lqg(plant, Q=[0, 1], R=4e-7, QN=FORCE_NOISE, RN=SENSOR_NOISE, G=plant.B, form="filter")
-    print(
-        f"Damping ratios: {modes(plant.poles())[1].round(3)} free, {modes(design.regulator.E)[1].round(3)} "
-        "controlled"
-    )
+def unbalance_orbit(spin, design=None):
+    """The semi-major axis in m: the sum of the forward and backward circles that the unbalance drives."""
+    plant = rotor(spin)
+    if design is not None:  # the loop from a force to r, which is the first of its states
+        loop = design.sensitivity(plant)
+        plant = al.WidelyLinearSystem(loop.A, loop.B, np.eye(1, loop.nstates), dt=DT)
+    direct, mirror = plant.frequency_response(spin)
+    return (abs(direct.item()) + abs(mirror.item())) * MASS * ECCENTRICITY * spin**2
 
+
+def draw_campbell(ax):
+    spins = np.linspace(25, 1000, 40)
+    frequencies = np.array([np.sort(rotor(spin).modes().frequency) for spin in spins])
+    ax.plot(spins, frequencies[:, 1], "C0", label="forward whirl")
+    ax.plot(spins, -frequencies[:, 0], "C1--", label="backward whirl")
+    ax.plot([0, 400], [0, 400], ":", color="0.5", label="spin")
+    ax.set(title="Campbell diagram", xlabel="spin, rad/s", ylabel="natural frequency, rad/s", ylim=(0, 400))
+    ax.legend()
+
+
+def draw_unbalance(ax, design):
+    spins = np.linspace(50, 700, 131)
+    for label, gain, colour in (("free", None, "C3"), ("damped", design, "C0")):
+        ax.semilogy(spins, [1e6 * unbalance_orbit(spin, gain) for spin in spins], colour, label=label)
+    ax.set(title="Unbalance response", xlabel="spin, rad/s", ylabel="semi-major axis, µm")
+    ax.legend()
+
+
+def draw_orbits(orbits, decay, design):
     rng = np.random.default_rng(0)
     noises = {
         "disturbance": al.circular_noise(FORCE_NOISE, STEPS, rng=rng),
         "measurement_noise": al.circular_noise(SENSOR_NOISE, STEPS, rng=rng),
     }
-    figure, (*orbits, decay) = plt.subplots(1, 3, figsize=(13, 4.2), layout="constrained")
-    for ax, title, gain, colour in zip(
-        orbits, ("Free", "Controlled"), (None, design), ("C3", "C0"), strict=True
-    ):
-        run = al.simulate(plant, [70e-6 + 70e-6j, 0], STEPS, gain=gain, **noises)
+    for ax, title, gain, colour in zip(orbits, ("Free", "Damped"), (None, design), ("C3", "C0"), strict=True):
+        run = al.simulate(design.plant, [70e-6 + 70e-6j, 0], STEPS, gain=gain, **noises)
         r, measured = 1e6 * run.states[0], 1e6 * run.outputs[0]
         ax.plot(measured.real, measured.imag, ".", color="0.7", markersize=2, label="measured")
         ax.plot(r.real, r.imag, colour, linewidth=1, label="orbit")
@@ -53,12 +67,25 @@ def main():
         )
         ax.legend(loc="lower right")
         decay.semilogy(1e3 * run.time, np.abs(r), colour, linewidth=1, label=title.lower())
-        print(
-            f"{title}: RMS displacement over the second half "
-            f"{np.sqrt(np.mean(np.abs(r[STEPS // 2 :]) ** 2)):.1f} um"
-        )
+        rms = np.sqrt(np.mean(np.abs(r[STEPS // 2 :]) ** 2))
+        print(f"{title}: RMS displacement over the second half {rms:.1f} um")
     decay.set(title="Displacement", xlabel="time, ms", ylabel="|r|, µm")
     decay.legend()
+
+
+def main():
+    closed_form = np.sqrt(np.array([KX, KY]) / MASS)
+    print(f"At standstill: {rotor(0).modes().frequency.round(6)} rad/s; sqrt(k / m) is {closed_form}")
+    plant = rotor(SPIN)
+    design = damper(plant)
+    print(f"Free, at {SPIN:g} rad/s:\n{plant.modes()}")
+    print(f"Under state feedback:\n{design.regulator.closed_loop.modes()}")
+    print(design.margins())
+
+    figure, (top, bottom) = plt.subplots(2, 3, figsize=(13, 8), layout="constrained")
+    draw_orbits(top[:2], top[2], design)
+    draw_campbell(bottom[0])
+    draw_unbalance(bottom[1], design)
     figure.savefig("rotor.png")
     print("Saved rotor.png")
 

@@ -32,4 +32,4 @@ def test_the_magnet_motor_reaches_its_reference():
 def test_the_rotor_has_the_natural_frequencies_of_its_bearings():
     rotor = example("rotor.py")
     expected = np.sqrt(np.array([rotor.KX, rotor.KY]) / rotor.MASS)
-    assert rotor.modes(rotor.rotor(0).poles())[0] == pytest.approx(expected, rel=1e-11)
+    assert rotor.rotor(0).modes().frequency == pytest.approx(expected, rel=1e-11)

@@ -15,10 +15,10 @@ from .._models.typing import MatrixT
 from .._numerics.linalg import Array, mul, under_feedback
 from .._numerics.multiword import Multiword
 from .._riccati.equation import Equation
-from .._simulation.controller import Feedback
+from .._simulation.closed_loop import closed_loop
 from .._simulation.export import export, law_arrays
 from .._simulation.law import Law, Terms, predictor
-from .._simulation.loops import closed_loop
+from .._simulation.margins import TimeInvariant
 from .estimator import Estimator, error_poles, lqe
 from .regulator import Design, lqr
 from .solving import gain_on_next_state
@@ -29,7 +29,7 @@ _UNCORRELATED = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Compensator(Feedback, Generic[MatrixT]):
+class Compensator(TimeInvariant, Generic[MatrixT]):
     """The result of `lqg`: the feedback ``u = -K xe`` on an estimate of the state.
 
     Pass it to `simulate` as ``gain`` or to `Controller`, or take it to python-control with `to_statespace`.
@@ -143,9 +143,9 @@ class Compensator(Feedback, Generic[MatrixT]):
             command = {"memory": under_feedback(-K, on_y, C), "output": on_y}
             if D.any():
                 command["applied"] = -mul(on_y, D)
-        return Law(
-            self.plant, command, K, predictor(self.plant, real_map(self.estimator.L)), labels, estimates=True
-        )
+        L = real_map(self.estimator.L)
+        gains = (K, L, real_map(self.estimator.M)) if self.form == "filter" else (K, L)
+        return Law(self.plant, command, K, predictor(self.plant, L), labels, estimates=True, gains=gains)
 
 
 def lqg(

@@ -28,9 +28,9 @@ from .._numerics.real_form import to_stacked
 from .._riccati.equation import Equation
 from .._riccati.extended_precision import exact_residual
 from .._riccati.pipeline import REGULATOR
-from .._simulation.controller import Feedback
 from .._simulation.export import export
 from .._simulation.law import Law
+from .._simulation.margins import TimeInvariant
 from .cost import optimal_cost
 from .solving import solve_for
 
@@ -46,7 +46,7 @@ def gain_arrays(F: Matrix, X: Matrix) -> dict[str, Array]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Design(Unpacks[MatrixT], Feedback):
+class Design(Unpacks[MatrixT], TimeInvariant):
     """The result of `lqr`. It unpacks to copies of ``F, X, E``.
 
     Attributes

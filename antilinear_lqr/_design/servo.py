@@ -27,16 +27,16 @@ from .._models.typing import MatrixT, Unpacks
 from .._models.widely_linear import WidelyLinearSystem
 from .._numerics.linalg import Array, power_of_two
 from .._numerics.poles import MARGINAL
-from .._simulation.controller import Feedback
+from .._simulation.closed_loop import closed_loop
 from .._simulation.export import export, law_arrays
 from .._simulation.law import Law, Terms, predictor
-from .._simulation.loops import closed_loop
+from .._simulation.margins import TimeInvariant
 from .estimator import Estimator, error_poles
 from .regulator import Design, lqr
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Servo(Unpacks[Bimatrix], Feedback, Generic[MatrixT]):
+class Servo(Unpacks[Bimatrix], TimeInvariant, Generic[MatrixT]):
     """The result of `lqi`: ``u = -K([x; z])`` with ``z[k+1] = z + y - reference``. It unpacks as ``K, X, E``.
 
     Attributes
@@ -191,14 +191,16 @@ class Servo(Unpacks[Bimatrix], Feedback, Generic[MatrixT]):
         anti_windup = -np.linalg.pinv(on_z / scales) / scales[:, None]
         integrate: Terms = {"memory": eye, "output": eye, "reference": -eye, "saturation_error": anti_windup}
         if self.estimator is None:
-            return Law(plant, {"state": -on_x, "memory": -on_z}, None, integrate, labels)
+            return Law(plant, {"state": -on_x, "memory": -on_z}, None, integrate, labels, gains=(K,))
         estimate = predictor(plant, real_map(self.estimator.L))
         update: Terms = {"memory": scipy.linalg.block_diag(estimate.pop("memory"), integrate.pop("memory"))}
         for terms, rows in ((estimate, (0, len(eye))), (integrate, (on_x.shape[1], 0))):
             for port, M in terms.items():
                 update[port] = update.get(port, 0) + np.pad(M, (rows, (0, 0)))
         labels = with_suffix(plant.state_labels, "est") + labels
-        return Law(plant, {"memory": -K}, None, update, labels, estimates=True)
+        return Law(
+            plant, {"memory": -K}, None, update, labels, estimates=True, gains=(K, real_map(self.estimator.L))
+        )
 
 
 def lqi(

@@ -1,4 +1,4 @@
-"""Plots. The only module that imports matplotlib; it changes no setting and never calls ``show()``."""
+"""Plots of runs, poles and iterations. No plot changes a setting of matplotlib, or calls ``show()``."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _BAND: dict[str, Any] = {"linewidth": 4, "alpha": 0.25, "zorder": 1.5}
 _DRAWABLE = 1e150
 
 
-def _axes(ax: Any, size: tuple[float, float]) -> Axes:
+def as_axes(ax: Any, size: tuple[float, float]) -> Axes:
     if ax is None:
         return plt.subplots(figsize=size, layout="constrained")[1]
     if not isinstance(ax, Axes):
@@ -60,7 +60,7 @@ def _next_colour(ax: Axes) -> Any:
     return probe.get_color()
 
 
-def _styles(ax: Axes, signals: Array, labels: list[str]) -> tuple[list[dict[str, Any]], list[Line2D]]:
+def line_styles(ax: Axes, signals: Array, labels: list[str]) -> tuple[list[dict[str, Any]], list[Line2D]]:
     """A line style for each signal, and the legend that explains them."""
     peaks = np.nan_to_num(np.abs(signals)).max(axis=(1, 2))
     styles, legend = [_GREY] * len(signals), []
@@ -87,11 +87,11 @@ def _legend(ax: Axes, handles: list[Any], **options: Any) -> None:
         text.set_text(label)
 
 
-def _legend_beside(ax: Axes, handles: list[Line2D]) -> None:
+def legend_beside(ax: Axes, handles: list[Line2D]) -> None:
     _legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
 
 
-def _key(label: str, **style: Any) -> Line2D:
+def legend_key(label: str, **style: Any) -> Line2D:
     """A legend entry that explains a line style."""
     return Line2D([], [], color=_ink(), label=label, **style)
 
@@ -107,19 +107,19 @@ class Signals(NamedTuple):
 
     def draw(self, ax: Axes, time: Array) -> None:
         signals = _drawable(self.values)
-        styles, legend = _styles(ax, signals, self.labels)
+        styles, legend = line_styles(ax, signals, self.labels)
         drawstyle = "steps-post" if self.symbol == "u" else "default"
         for signal, style in zip(signals, styles, strict=True):
             ax.plot(time, signal.real, drawstyle=drawstyle, **style)
             ax.plot(time, signal.imag, drawstyle=drawstyle, linestyle="--", **style)
-        legend += [_key("Re"), _key("Im", linestyle="--")]
+        legend += [legend_key("Re"), legend_key("Im", linestyle="--")]
         # An estimator with a model of another order has no state to be drawn against.
         if self.companions is not None and len(self.companions) == len(signals):
             for signal, style in zip(_drawable(self.companions), styles, strict=True):
                 if style is not _GREY:
                     ax.plot(time, signal.real, time, signal.imag, **style | _BAND)
-            legend.append(_key(self.companion_name, **_BAND))
-        _legend_beside(ax, legend)
+            legend.append(legend_key(self.companion_name, **_BAND))
+        legend_beside(ax, legend)
         ax.set(title=self.title, ylabel=f"Re {self.symbol}, Im {self.symbol}")
 
 
@@ -155,7 +155,7 @@ def plot_panels(panels: list[Panel], time: Array, in_steps: bool, ax: Any) -> Ar
     if ax is None:
         shape, size = ((2, 2), (10, 6)) if len(panels) == 4 else ((len(panels), 1), (7, 8))
         ax = plt.subplots(*shape, figsize=size, layout="constrained")[1]
-    used = np.array([_axes(one, (6, 4)) for one in np.ravel(ax)[: len(panels)]])
+    used = np.array([as_axes(one, (6, 4)) for one in np.ravel(ax)[: len(panels)]])
     for one, panel in zip(used, panels, strict=False):
         panel.draw(one, time)
         one.set_xlabel("step" if in_steps else "time")
@@ -180,30 +180,30 @@ def _complex_axes(ax: Axes, title: str, symbol: str) -> Axes:
 
 
 def plot_complex_plane(states: Array, labels: list[str], ax: Axes | None) -> Axes:
-    ax, states = _axes(ax, (6.5, 5)), _drawable(states)
-    styles, legend = _styles(ax, states, labels)
+    ax, states = as_axes(ax, (6.5, 5)), _drawable(states)
+    styles, legend = line_styles(ax, states, labels)
     for state, style in zip(states, styles, strict=True):
         ax.plot(state.real, state.imag, marker=".", markersize=4, **style)
         ax.plot(state[0].real, state[0].imag, "o", markerfacecolor=ax.get_facecolor(), **style)
-    start = _key("start", linestyle="", marker="o", markerfacecolor="none")
-    _legend_beside(ax, [*legend, start])
+    start = legend_key("start", linestyle="", marker="o", markerfacecolor="none")
+    legend_beside(ax, [*legend, start])
     return _complex_axes(ax, "States in the complex plane", "x")
 
 
 def plot_poles(open_loop: Array, closed_loop: Array | None, ax: Axes | None) -> Axes:
-    ax, circle = _axes(ax, (6.5, 5)), np.exp(2j * np.pi * np.linspace(0, 1, 361))
+    ax, circle = as_axes(ax, (6.5, 5)), np.exp(2j * np.pi * np.linspace(0, 1, 361))
     size = 7 if len(open_loop) <= 40 else 4
     lines = ax.plot(circle.real, circle.imag, color="0.5", linewidth=1, label="unit circle")
     lines += ax.plot(open_loop.real, open_loop.imag, "x", markersize=size, label="open loop")
     if closed_loop is not None:
         style: dict[str, Any] = {"markersize": size, "fillstyle": "none"}
         lines += ax.plot(closed_loop.real, closed_loop.imag, "o", label="closed loop", **style)
-    _legend_beside(ax, lines)
+    legend_beside(ax, lines)
     return _complex_axes(ax, "Poles", "z")
 
 
 def plot_history(changes: Array, residuals: Array | None, ax: Axes | None, label: str | None) -> Axes:
-    ax = _axes(ax, (6, 4))
+    ax = as_axes(ax, (6, 4))
     values = changes if residuals is None else residuals
     # A log scale has no place for an exact zero, so it is drawn a little below the rounding level.
     values = np.where(values > 0, values, EPS / 100)

@@ -9,7 +9,7 @@ from typing import Any, NoReturn, TypeAlias, overload
 
 import numpy as np
 
-from .._arguments import Numbers, as_array, as_numbers, is_zero
+from .._arguments import Numbers, as_array, as_numbers, block_shapes, describe, is_zero
 from .._errors import WARNING_THRESHOLD
 from .._limits import check_dimension
 from .._numerics.least_norm import least_norm
@@ -110,6 +110,49 @@ class Bimatrix(Immutable):
         require_real_form("matrix", real)
         check_dimension("matrix", max(real.shape[-2:]) // 2)
         return cls._of_paired(from_stacked(as_array("matrix", real)))
+
+    @classmethod
+    def block(cls, rows: Sequence[Any]) -> Bimatrix:
+        """Assemble a bimatrix from blocks, as ``numpy.block`` does an array.
+
+        Parameters
+        ----------
+        rows : list of lists
+            Each block is a bimatrix; an array, for an ordinary complex-linear map; or 0, for zeros as high as
+            the others in its row and as wide as those in its column. A flat list is one row.
+
+        Returns
+        -------
+        Bimatrix
+
+        Raises
+        ------
+        ValueError
+            If the blocks do not fit, or nothing tells the size of a 0.
+
+        Examples
+        --------
+        >>> stiffness = Bimatrix(5, 1)
+        >>> Bimatrix.block([[0, 1], [-stiffness, -0.1]]).antilinear.real + 0
+        array([[ 0.,  0.],
+               [-1.,  0.]])
+        """
+        if not isinstance(rows, list | tuple) or not rows:
+            raise TypeError(f"rows must be a list of lists of blocks; got {describe(rows)}.")
+        rows = rows if all(isinstance(row, list | tuple) for row in rows) else [rows]
+        given = [[_as_block(f"rows[{i}][{j}]", M) for j, M in enumerate(row)] for i, row in enumerate(rows)]
+        grid = [
+            [cls(np.zeros(shape)) if M is None else M for M, shape in zip(*row, strict=True)]
+            for row in zip(
+                given,
+                block_shapes([[None if M is None else M.shape for M in row] for row in given]),
+                strict=True,
+            )
+        ]
+        if any(M._by_images for row in grid for M in row):
+            return cls._of_paired(np.block([[M._paired for M in row] for row in grid]))
+        first, second = (np.block([[M._pair[k] for M in row] for row in grid]) for k in (0, 1))
+        return cls._of(first, second)
 
     def __repr__(self) -> str:
         linear, antilinear = (brief(M, "Bimatrix(") for M in self._parts)
@@ -295,6 +338,18 @@ def _as_part(name: str, value: Numbers | None) -> Array:
     array = array.reshape(-1, 1) if array.ndim < 2 else array
     check_dimension(name, max(array.shape[-2:]))
     return as_array(name, array)
+
+
+def _as_block(name: str, value: Any) -> Bimatrix | None:
+    """None stands for a lone 0."""
+    if not isinstance(value, Bimatrix):
+        array = as_numbers(name, value)
+        if not array.ndim and is_zero(array):
+            return None
+        value = Bimatrix(_as_part(name, np.atleast_2d(array)))
+    if len(value.shape) > 2:
+        raise ValueError(f"{name} must be one matrix; got shape {value.shape}.")
+    return value
 
 
 def _as_factor(number: object, on_right: bool) -> complex:

@@ -5,6 +5,8 @@ They come from LAPACK's QR algorithm, on each balanced irreducible diagonal bloc
 
 from __future__ import annotations
 
+import graphlib
+
 import numpy as np
 import scipy.linalg
 
@@ -24,18 +26,27 @@ _CANCELLED = 0.05
 def poles(A: Array) -> Array:
     """The 2n poles ``+-sqrt(eig(~A A))``. If ``A`` is real, the first n are its eigenvalues."""
     with np.errstate(all="ignore"):
-        roots = np.concatenate([_roots(block) for block in _diagonal_blocks(A)])
+        roots = np.concatenate(
+            [_roots(A[np.ix_(block, block)]) for block in sorted(irreducible_blocks(A), key=min)]
+        )
     return np.concatenate([roots, -roots])
 
 
-def _diagonal_blocks(A: Array) -> list[Array]:
-    """Those of the block triangular form. What joins them moves no pole, but can swamp one."""
+def irreducible_blocks(A: Array) -> list[Array]:
+    """The indices of the diagonal blocks, in an order that makes ``A`` block upper triangular.
+
+    What joins them moves no pole, but can swamp one.
+    """
     if A.all():
-        return [A]
+        return [np.arange(len(A))]
     from scipy.sparse.csgraph import connected_components
 
     count, labels = connected_components(A != 0, connection="strong")
-    return [A[np.ix_(labels == label, labels == label)] for label in range(count)]
+    rows, columns = (labels[index].tolist() for index in np.nonzero(A))
+    earlier: dict[int, set[int]] = {label: set() for label in range(count)}
+    for row, column in set(zip(rows, columns, strict=True)):
+        earlier[column] |= {row} - {column}
+    return [np.flatnonzero(labels == label) for label in graphlib.TopologicalSorter(earlier).static_order()]
 
 
 def _roots(A: Array) -> Array:

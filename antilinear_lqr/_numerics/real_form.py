@@ -29,6 +29,12 @@ def parts(real: Array) -> tuple[Array, Array]:
         return linear, np.where(plus == -minus, plus, plus / 2 - minus / 2)
 
 
+def is_linear(real: Array) -> bool:
+    """Whether the paired matrix has no antilinear part at all."""
+    (a, b), (c, d) = ((real[..., i::2, 0::2], real[..., i::2, 1::2]) for i in (0, 1))
+    return not (np.count_nonzero(a != d) or np.count_nonzero(b != -c))
+
+
 def to_stacked(real: Array) -> Array:
     return _reorder(real, False)
 

@@ -14,6 +14,7 @@ from typing import Literal
 
 import numpy as np
 
+from .._models.names import with_suffix
 from .._models.plant import Plant
 from .._models.steady_state import SetPoints
 from .._numerics.linalg import Array, norm, under_feedback
@@ -46,11 +47,13 @@ class Law:
     memory_labels: list[str] = field(default_factory=list)
     estimates: bool = False
     """Whether the memory starts with an estimate of the state."""
+    gains: tuple[Array, ...] = ()
+    """What the terms were built from, besides the model. If all are complex-linear, so is the law."""
 
     @classmethod
     def of_gain(cls, plant: Plant, K: Array) -> Law:
         """``u = -K x``."""
-        return cls(plant, {"state": -K}, K)
+        return cls(plant, {"state": -K}, K, gains=(K,))
 
     @property
     def horizon(self) -> int | None:
@@ -70,6 +73,20 @@ class Law:
             "applied": m,
             "saturation_error": m,
         }
+
+    @property
+    def reference_labels(self) -> list[str]:
+        return with_suffix(self.plant.output_labels, "ref")
+
+    def require_fit(self, plant: Plant, name: str) -> None:
+        """The controller ``name`` runs on its own model, which may be wrong, but the signals must fit."""
+        shared = {"inputs": True, "states": self.reads("state"), "outputs": self.reads("output")}
+        for signals, is_shared in shared.items():
+            ours, theirs = (getattr(system, f"n{signals}") for system in (self.plant, plant))
+            if is_shared and ours != theirs:
+                raise ValueError(f"{name} was designed for {ours} {signals}; plant has {theirs}.")
+        if self.estimates and plant._working[2] is None:
+            raise ValueError(f"{name} has an estimator, which measures the output through C; plant has no C.")
 
     def reads(self, port: Port) -> bool:
         return port in self.command or port in self.update

@@ -9,11 +9,10 @@ import numpy as np
 
 from .._arguments import as_vector
 from .._errors import DivergenceWarning
-from .._models.names import with_suffix
 from .._models.plant import Plant
 from .._numerics.linalg import Array, mul, norm, under_feedback
 from .._numerics.poles import spectral_radius
-from .._numerics.real_form import as_pairs, from_pairs, paired, parts, to_stacked
+from .._numerics.real_form import as_pairs, from_pairs
 from .._numerics.recurrence import propagate
 from .law import Law, Port, Terms, algebraic_loop_inverse, solve_input
 from .signals import Exogenous, apply, filled, total
@@ -83,32 +82,6 @@ def interconnect(plant: Plant, law: Law, exogenous: Exogenous) -> Interconnectio
         np.vstack([np.zeros_like(B), law.update.get("saturation_error", np.zeros_like(update_on_u))]),
         total(offset, known),
         forcing,
-    )
-
-
-def closed_loop(law: Law, kind: type[Plant], from_reference: bool = False) -> Plant:
-    """The loop on the law's own plant. Its input is added to the feedback, or else is the reference."""
-    plant = law.plant
-    labels = with_suffix(plant.output_labels, "ref") if from_reference else plant.input_labels
-    each = np.eye(2 * len(labels))[None]
-    A, B, command, _, _, offset, forcing = interconnect(
-        plant, law, Exogenous(reference=each) if from_reference else Exogenous(each)
-    ).linear()
-    offset = filled(offset, (*each.shape[:2], B.shape[1]))[0].T
-    forcing = filled(forcing, (*each.shape[:2], len(A)))[0].T
-    _, _, C, D = plant._paired
-    C = np.pad(C, ((0, 0), (0, len(A) - C.shape[1])))
-    A, C = under_feedback(A, B, -command), under_feedback(C, D, -command)
-    matrices = A, B @ offset + forcing, C, D @ offset
-    given = *plant._paired, law.gain if law.gain is not None else law.command["memory"], law.update["output"]
-    linear = not any(parts(M)[1].any() for M in given)
-    states = plant.state_labels + law.memory_labels
-    return kind(
-        *(kind._from_stacked("The loop", to_stacked(paired(parts(M)[0]) if linear else M)) for M in matrices),
-        dt=plant.dt,
-        states=states if len(set(states)) == len(states) else None,
-        inputs=labels,
-        outputs=plant.output_labels,
     )
 
 

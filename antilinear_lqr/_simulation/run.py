@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -165,7 +164,7 @@ def _law_of(gain: Any, plant: Plant, steps: int) -> tuple[Law | None, Array | No
         return None, None
     else:
         law = Law.of_gain(plant, _gains(gain, plant))
-    _require_fit(law, plant)
+    law.require_fit(plant, "gain")
     if law.horizon is not None and law.gain is not None:
         if law.horizon < steps:
             raise ValueError(
@@ -203,17 +202,6 @@ def _gains(gain: Any, plant: Plant) -> Array:
     if F.shape[1:] != (m, n):
         raise ValueError(f"gain must have shape ({m}, {n}) or (horizon, {m}, {n}); got shape {F.shape}.")
     return real_map(conjugate_gain(F))
-
-
-def _require_fit(law: Law, plant: Plant) -> None:
-    """The controller runs on its own model, which may be wrong, but the signals between them must fit."""
-    shared = {"inputs": True, "states": law.reads("state"), "outputs": law.reads("output")}
-    for signals, is_shared in shared.items():
-        ours, theirs = (getattr(system, f"n{signals}") for system in (law.plant, plant))
-        if is_shared and ours != theirs:
-            raise ValueError(f"gain was designed for {ours} {signals}; plant has {theirs}.")
-    if law.estimates and plant._working[2] is None:
-        raise ValueError("gain has an estimator, which measures the output through C; plant has no C.")
 
 
 def _steppers(gain: Any, runs: int) -> list[Stepper]:
@@ -267,10 +255,11 @@ def _mismatches(gain: Any, law: Law | None, plant: Plant, exogenous: Exogenous) 
     """Warnings for a run that is probably not the experiment that the user meant."""
     found: list[Warning] = []
     model = gain._law.plant if isinstance(gain, Controller) else getattr(gain, "plant", None)
-    periods = (model.dt, plant.dt) if isinstance(model, Plant) else (True, True)
-    if not any(dt is True for dt in periods) and not math.isclose(*periods):
+    if isinstance(model, Plant) and not model._has_period_of(plant):
         message = "gain was designed for dt = {:g}, but the plant has dt = {:g}, and it runs at that period."
-        found.append(UserWarning(message.format(*periods) + " Sample the model and the plant alike."))
+        found.append(
+            UserWarning(message.format(model.dt, plant.dt) + " Sample the model and the plant alike.")
+        )
     noise = exogenous.measurement_noise
     reads_only_state = law is not None and gain is not None and not law.reads("output")
     if reads_only_state and plant.C is not None and noise is not None and noise.any():

@@ -73,3 +73,29 @@ def test_it_is_an_immutable_value():
 def test_what_has_no_one_meaning_raises(expression, kind, message):
     with pytest.raises(kind, match=message):
         expression(al.Bimatrix(np.eye(2), np.eye(2)))
+
+
+def test_blocks_act_as_their_parts_do(rng):
+    M, N, array, x = bimatrix(rng, 2, 2), bimatrix(rng, 3, 2), gaussian(rng, 3, 4), gaussian(rng, 6)
+    for first in (M, al.Bimatrix.from_real(real(M))):
+        joined = al.Bimatrix.block([[first, 0], [N, array]])
+        assert error(joined(x), np.r_[M(x[:2]), N(x[:2]) + array @ x[2:]]) < 1e-14
+    assert al.Bimatrix.block([M, M]).shape == (2, 4)
+    graded = al.Bimatrix.from_real([[1, 0], [0, 1e-30]])
+    assert al.to_real_matrix(al.Bimatrix.block([[graded, 0], [0, 2]]))[2, 2] == 1e-30
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ([[np.eye(2), 1]], "must fit"),
+        ([[np.eye(2)], [np.eye(3)]], "must fit"),
+        ([[0], [np.eye(2)]], r"rows\[0\]\[0\] is not known"),
+        ([[1, np.nan]], r"rows\[0\]\[1\] must be finite"),
+        ([[np.ones((2, 2, 2))]], "one matrix"),
+        (3, "rows must be a list"),
+    ],
+)
+def test_blocks_that_do_not_fit_are_named(rows, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        al.Bimatrix.block(rows)

@@ -1,0 +1,80 @@
+"""The natural frequency, damping and direction of rotation of each mode."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from .._numerics.balancing import balancing_scales
+from .._numerics.linalg import Array
+from .._numerics.poles import ON_CIRCLE, irreducible_blocks
+from .frequency import direction, realization
+
+# A mode whose output is this small beside its terms, in balanced units, has none but for rounding.
+_UNOBSERVABLE = 1e-11
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Modes:
+    r"""The result of a plant's ``modes``, slowest first. It prints as a table.
+
+    Attributes
+    ----------
+    pole : ndarray
+        Of a conjugate pair, the member that turns the way the mode does.
+    frequency : ndarray
+        The natural frequency :math:`|s|`, with :math:`s = \log(z) / dt`; negative for a mode that turns
+        backward. It is in rad/s, or in rad/sample if ``dt`` is True. A pole at 0 has an infinite one.
+    damping : ndarray
+        The damping ratio :math:`-\mathrm{Re}(s) / |s|`: 1 for a pole at 0, and 0 for a pole at 1.
+    direction : ndarray
+        1 for a circle run forward, -1 for one run backward, 0 for a line, and between for an ellipse.
+    dt : True or float
+    """
+
+    pole: Array
+    frequency: Array
+    damping: Array
+    direction: Array
+    dt: float | bool
+
+    def __len__(self) -> int:
+        return len(self.pole)
+
+    def __repr__(self) -> str:
+        units = ("rad/sample", "cycles/sample") if self.dt is True else ("rad/s", "Hz")
+        lines = [f"{'pole':>25}{'frequency, ' + units[0]:>23}{units[1]:>15}{'damping':>13}{'direction':>11}"]
+        for z, w, damping, turn in zip(self.pole, self.frequency, self.damping, self.direction, strict=True):
+            word = "  forward" if turn > 0 else "  backward" if turn < 0 else ""
+            lines.append(f"{z:25.6g}{w:23.6g}{w / 2 / np.pi:15.6g}{damping:13.6g}{turn:11.3f}{word}")
+        return "\n".join(lines)
+
+
+def modes(real: tuple[Array, ...], dt: float | bool) -> Modes:
+    (A, _, C, _), ordinary = realization(real)
+    # In block triangular order, a delay line keeps its poles exactly at zero.
+    order, d = np.concatenate(irreducible_blocks(A)), balancing_scales(A, output_norms=np.abs(C).max(axis=0))
+    poles, vectors = scipy.linalg.eig((A * (d / d[:, None]))[np.ix_(order, order)])
+    poles = np.where(np.abs(poles.imag) > ON_CIRCLE * np.abs(poles), poles, poles.real + 0j)
+    poles[np.abs(poles - 1) <= ON_CIRCLE] = 1
+    if ordinary:
+        turns = np.sign(poles.imag)
+    else:
+        vectors, poles = vectors[np.argsort(order)][:, poles.imag >= 0], poles[poles.imag >= 0]
+        outputs, terms = (C * d) @ vectors, np.abs(C * d).sum(axis=1)[:, None]
+        shown = (np.abs(outputs) > _UNOBSERVABLE * terms).any(axis=0)
+        shapes = (
+            y if is_shown else d * x for x, y, is_shown in zip(vectors.T, outputs.T, shown, strict=True)
+        )
+        turns = np.array(
+            [direction(shape) if z.imag else 0.0 for z, shape in zip(poles, shapes, strict=True)]
+        )
+        poles = np.where(turns < 0, poles.conj(), poles)
+    with np.errstate(all="ignore"):
+        s = np.log(poles)
+        damping = np.where(poles == 0, 1.0, np.where(poles == 1, 0.0, -s.real / np.abs(s))) + 0.0
+    frequency = np.where(turns < 0, -1, 1) * np.abs(s) / dt
+    order = np.lexsort((frequency, np.abs(frequency)))
+    return Modes(poles[order], frequency[order], damping[order], turns[order], dt)
