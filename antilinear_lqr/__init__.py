@@ -42,6 +42,7 @@ from ._models.sampling import sample
 from ._models.widely_linear import WidelyLinearSystem
 from ._riccati.fast_path import compiled
 from ._simulation.controller import Controller
+from ._simulation.filtering import Estimates
 from ._simulation.margins import Margins
 from ._simulation.noise import circular_noise
 from ._simulation.run import simulate
@@ -60,6 +61,7 @@ __all__ = [
     "ConvergenceError",
     "Design",
     "DivergenceWarning",
+    "Estimates",
     "Estimator",
     "FrequencyResponse",
     "History",

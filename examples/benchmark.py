@@ -171,13 +171,20 @@ def report_peers(quick):
 
 def report_costs(quick):
     """Work that has no peer, as a multiple of some simpler work."""
-    jobs, large, proved = ([50], 100, 10) if quick else ([50, 100, 200], 500, 50)
+    jobs, large, proved, samples = ([50], 100, 10, 10**4) if quick else ([50, 100, 200], 500, 50, 10**6)
     contests = {
         f"lqr, verify and 200 steps, n = {n}": (["whole job", "lqr"], "dense", n, quick) for n in jobs
     }
     contests |= {
         f"refusing an unstabilizable plant, n = {large}": (["refusal", "lqr"], "dense", large, quick),
         f"a proof, n = {proved}": (installed("proof", "flint product"), "dense", proved, quick, True),
+        f"filtering {samples:,} samples with gaps, n = 4": (
+            ["Estimator.filter", "simulate"],
+            "simulation",
+            samples,
+            quick,
+            True,
+        ),
         "100 steps of the motor's servo": (["Controller.step", "small product"], "motor", 2, quick, True),
     }
     rows = []

@@ -187,6 +187,12 @@ def ours_simulation(plant, x0, inputs):
     return lambda: al.simulate(plant, x0, inputs.shape[1] - 1, inputs=inputs).states
 
 
+def ours_filter(plant, x0, inputs):
+    estimator, record = al.lqe(plant, 1, 1), ours_simulation(plant, x0, inputs)()[:2].copy()
+    record[0, 10], record[:, 5000:5100] = np.nan, np.nan
+    return unanswered(lambda: estimator.filter(record, inputs))
+
+
 def forced_response(plant, x0, inputs):
     import control
 
@@ -229,6 +235,7 @@ CONTENDERS = {
     "dlqr loop (SciPy)": dlqr_loop("scipy"),
     "dlqr loop (slycot)": dlqr_loop("slycot"),
     "simulate": ours_simulation,
+    "Estimator.filter": ours_filter,
     "frequency_response": ours_response,
     "frequency_response (slycot)": control_response,
     "forced_response": forced_response,
@@ -241,7 +248,7 @@ def make_data(family, size):
         problems = [make_problem("dense", 4, rng) for _ in range(size)]
         return [np.array(stack) for stack in zip(*problems, strict=True)]
     if family == "simulation":
-        return al.random_system(4, 2, rng=rng), np.ones(4), al.circular_noise(1, size, size=2, rng=rng)
+        return al.random_system(4, 2, 2, rng=rng), np.ones(4), al.circular_noise(1, size, size=2, rng=rng)
     if family == "motor":  # the reluctance motor of motor.py
         L = al.Bimatrix(23.85e-3, 17.65e-3)
         plant = al.sample(-L.inv() @ (0.54 + 665j * L), L.inv(), dt=250e-6, delay=1, frame_speed=665)

@@ -23,6 +23,17 @@ def damper(plant):
     return al.lqg(plant, Q=[0, 1], R=4e-7, QN=FORCE_NOISE, RN=SENSOR_NOISE, G=plant.B, form="filter")
 
 
+def canceller(plant, frequencies=(SPIN, -SPIN)):
+    """A servo that holds r at zero. A forward force drives both whirls, so it needs both signs."""
+    estimator = al.lqe(plant, 100 * FORCE_NOISE, SENSOR_NOISE, G=plant.B)
+    return al.lqi(plant, [0, 1], 4e-7, QI=300, estimator=estimator, form="filter", frequencies=frequencies)
+
+
+def unbalance_run(design, steps=2 * STEPS):
+    force = MASS * ECCENTRICITY * SPIN**2 * np.exp(1j * SPIN * DT * np.arange(steps + 1))
+    return al.simulate(design.plant, 0, steps, gain=design, disturbance=force)
+
+
 def unbalance_orbit(spin, design=None):
     """The semi-major axis in m: the sum of the forward and backward circles that the unbalance drives."""
     plant = rotor(spin)
@@ -48,6 +59,21 @@ def draw_unbalance(ax, design):
     for label, gain, colour in (("free", None, "C3"), ("damped", design, "C0")):
         ax.semilogy(spins, [1e6 * unbalance_orbit(spin, gain) for spin in spins], colour, label=label)
     ax.set(title="Unbalance response", xlabel="spin, rad/s", ylabel="semi-major axis, µm")
+    ax.legend()
+
+
+def draw_cancelling(ax, design):
+    plant = design.plant
+    designs = {
+        "damped": design,
+        "forward resonator": canceller(plant, [SPIN]),
+        "resonator pair": canceller(plant),
+    }
+    for (label, gain), colour in zip(designs.items(), ("C0", "C1", "C2"), strict=True):
+        run = unbalance_run(gain)
+        ax.semilogy(1e3 * run.time[1:], 1e6 * abs(run.states[0, 1:]), colour, label=label, linewidth=1)
+        print(f"Unbalance orbit, {label}: {1e6 * unbalance_orbit(SPIN, gain):.2f} um")
+    ax.set(title=f"Unbalance at {SPIN:g} rad/s", xlabel="time, ms", ylabel="|r|, µm", ylim=(1e-4, 1e2))
     ax.legend()
 
 
@@ -86,6 +112,7 @@ def main():
     draw_orbits(top[:2], top[2], design)
     draw_campbell(bottom[0])
     draw_unbalance(bottom[1], design)
+    draw_cancelling(bottom[2], design)
     figure.savefig("rotor.png")
     print("Saved rotor.png")
 

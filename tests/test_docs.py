@@ -66,6 +66,7 @@ def test_public_names_are_in_the_reference(name):
         ("lqg_setpoint.py", "mean output 1.00+2.00j", "lqg_setpoint.png"),
         ("motor.py", "-3.0000+4.0000j A", "motor.png"),
         ("rotor.py", "At standstill: [200. 300.]", "rotor.png"),
+        ("grid_converter.py", "stiff grid the output sensitivity peaks at 1.74", "grid_converter.png"),
         ("trade_off.py", "121 designs", "trade_off.png"),
         ("benchmark.py --quick", "| dense | 100 |", "benchmark.png"),
     ],

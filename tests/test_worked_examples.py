@@ -33,3 +33,25 @@ def test_the_rotor_has_the_natural_frequencies_of_its_bearings():
     rotor = example("rotor.py")
     expected = np.sqrt(np.array([rotor.KX, rotor.KY]) / rotor.MASS)
     assert rotor.rotor(0).modes().frequency == pytest.approx(expected, rel=1e-11)
+
+
+def test_a_resonator_pair_cancels_the_unbalance_orbit_and_one_alone_does_not():
+    rotor = example("rotor.py")
+    plant = rotor.rotor(rotor.SPIN)
+    alone, pair = rotor.canceller(plant, [rotor.SPIN]), rotor.canceller(plant)
+    left = [np.abs(rotor.unbalance_run(servo).states[0, -100:]).max() for servo in (alone, pair)]
+    assert left[0] == pytest.approx(rotor.unbalance_orbit(rotor.SPIN, alone), rel=1e-3)
+    assert left[1] < 1e-3 * left[0]
+
+
+@pytest.mark.parametrize(("grid", "peak"), [("stiff", 1.74), ("medium", 1.38), ("weak", 1.81)])
+def test_the_grid_current_follows_its_reference_in_motulator(grid, peak):
+    converter = example("grid_converter.py")
+    servo, Lg = converter.servo_of(list(converter.GRID)), converter.GRIDS[grid]
+    current, voltage = converter.in_motulator(servo, Lg, periods=18 if grid == "weak" else 10)
+    assert converter.last_error(current) < 1e-3
+    between_phases = np.ptp(converter.complex2abc(voltage), axis=0).max()
+    assert grid != "stiff" or between_phases == pytest.approx(converter.DC_VOLTAGE)  # the limit was active
+    assert servo.sensitivity(converter.plant_of(Lg), at="output").peak_gain()[0] == pytest.approx(
+        peak, abs=0.005
+    )

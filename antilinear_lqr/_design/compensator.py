@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Generic, Literal
+from typing import Any, Generic, Literal, cast
 
 import numpy as np
 
@@ -122,7 +122,9 @@ class Compensator(TimeInvariant, Generic[MatrixT]):
         -------
         dict of ndarray
             The regulator's and the estimator's; ``Ac``, ``Bc``, ``Cc`` and ``Dc`` of `to_statespace`; and the
-            gain ``Wc`` of the controller's state on the saturation error.
+            gain ``Wc`` of the controller's state on the saturation error. In the filter form with ``D`` not
+            zero, a limit also changes the command within the sample, which only `to_statespace` with
+            ``applied_input`` holds.
         """
         return self.regulator.to_dict() | self.estimator.to_dict() | law_arrays(self._law()) | {"E": self.E}
 
@@ -136,16 +138,28 @@ class Compensator(TimeInvariant, Generic[MatrixT]):
         return mul(K, M) + mul(gain_on_next_state(eq, Multiword.of(real_map(self.regulator.X))), noise)
 
     def _law(self) -> Law:
-        K, labels = real_map(self.K), with_suffix(self.plant.state_labels, "est")
-        command: Terms = {"memory": -K}
-        if self.form == "filter":
-            (_, _, C, D), on_y = self.plant._paired, -self._innovation_gain(K)
-            command = {"memory": under_feedback(-K, on_y, C), "output": on_y}
-            if D.any():
-                command["applied"] = -mul(on_y, D)
-        L = real_map(self.estimator.L)
-        gains = (K, L, real_map(self.estimator.M)) if self.form == "filter" else (K, L)
-        return Law(self.plant, command, K, predictor(self.plant, L), labels, estimates=True, gains=gains)
+        K = real_map(self.K)
+        on_innovation = self._innovation_gain(K) if self.form == "filter" else None
+        return estimate_feedback(self.plant, K, self.estimator, on_innovation)
+
+
+def estimate_feedback(plant: Plant, K: Array, estimator: Estimator, on_innovation: Array | None) -> Law:
+    """``u = -K xe - on_innovation (y - C xe - D u)``, with ``xe`` the estimator's prediction."""
+    (_, _, C, D), L = plant._paired, real_map(estimator.L)
+    command: Terms = {"memory": -K}
+    gains: tuple[Array, ...] = K, L
+    if on_innovation is not None:
+        command = {"memory": under_feedback(-K, -on_innovation, C), "output": -on_innovation}
+        command |= {"applied": mul(on_innovation, D)} if D.any() else {}
+        gains += (real_map(estimator.M),)
+    labels = with_suffix(plant.state_labels, "est")
+    return Law(plant, command, K, predictor(plant, L), labels, estimates=True, gains=gains)
+
+
+def as_form(form: Any) -> Form:
+    if not isinstance(form, str) or form not in ("predictor", "filter"):
+        raise ValueError(f"form must be 'predictor' or 'filter'; got {form!r}.")
+    return cast(Form, form)
 
 
 def lqg(
@@ -208,7 +222,5 @@ def lqg(
     >>> abs(design.E).round(9)
     array([0.5, 0.5, 0.5, 0.5])
     """
-    if not isinstance(form, str) or form not in ("predictor", "filter"):
-        raise ValueError(f"form must be 'predictor' or 'filter'; got {form!r}.")
-    estimator = lqe(as_plant(plant, needs_input=True), QN, RN, NN, G=G)
+    form, estimator = as_form(form), lqe(as_plant(plant, needs_input=True), QN, RN, NN, G=G)
     return Compensator(lqr(plant, Q, R, N), estimator, form)

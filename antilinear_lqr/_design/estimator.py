@@ -8,7 +8,7 @@ from typing import Any, Generic, NamedTuple, Self
 
 import numpy as np
 
-from .._arguments import require_semidefinite
+from .._arguments import Numbers, require_semidefinite
 from .._equations.derived import own_copy
 from .._errors import Breakdown, NoSolutionError, NotDetectableError, emit
 from .._models.bimatrix import Bimatrix, MatrixLike, real_map, working
@@ -34,6 +34,7 @@ from .._riccati.diagnose import Messages
 from .._riccati.equation import Equation
 from .._riccati.options import Options
 from .._riccati.pipeline import Result
+from .._simulation.filtering import Estimates, run_filter
 from .solving import gain_on_next_state, solve_for
 
 # About 140 bits. An error d in the noise moves an undriven pole from the unit circle by sqrt(d / RN).
@@ -74,6 +75,8 @@ class Estimator(_Unpacked[MatrixT]):
     M : Bimatrix
         The filter gain: ``x[k|k] = xe + M(y - predicted y)``. For an antilinear plant it is antilinear. None
         in an estimator that was stored by release 0.1.0.
+    plant
+        The plant that it was designed for. None in an estimator that was stored before release 0.3.0.
     error_estimate : float
         An estimate of the relative error of ``P``.
     warnings : tuple
@@ -81,6 +84,7 @@ class Estimator(_Unpacked[MatrixT]):
     """
 
     M: Bimatrix = None  # type: ignore[assignment]
+    plant: Plant[MatrixT] | None = None
     error_estimate: float = math.nan
     warnings: tuple[Warning, ...] = ()
 
@@ -96,6 +100,51 @@ class Estimator(_Unpacked[MatrixT]):
         return changed
 
     __replace__ = _replace
+
+    def filter(
+        self, outputs: Numbers, inputs: Numbers | None = None, *, initial_estimate: Numbers | None = None
+    ) -> Estimates:
+        r"""Run the filter over recorded data, with its constant gains.
+
+        With the innovation :math:`e_k = y_k - C(\hat x_k) - D(u_k)`, which is zero for a missing entry,
+
+        .. math:: \hat x_{k|k} = \hat x_k + M(e_k), \qquad \hat x_{k+1} = A(\hat x_k) + B(u_k) + L e_k
+
+        Parameters
+        ----------
+        outputs : (p, time) array_like
+            NaN, or a masked entry, is a missing measurement.
+        inputs : (m, time) array_like, optional
+            Or any other form that `simulate` takes. Zero by default.
+        initial_estimate : (n,) array_like, optional
+            The prediction for the first sample. Zero by default.
+
+        Returns
+        -------
+        Estimates
+
+        Raises
+        ------
+        ValueError
+            If a signal has a wrong shape, an input is NaN, or the estimator does not hold its plant.
+
+        Warns
+        -----
+        DivergenceWarning
+            If the estimate overflows in a long gap.
+
+        Examples
+        --------
+        >>> estimator = lqe(WidelyLinearSystem(1, None, 1), 1, 2)
+        >>> estimator.filter([4, np.nan, 4]).states.real.round(9)
+        array([[2., 2., 3.]])
+        """
+        if self.plant is None:
+            raise ValueError(
+                "This estimator does not hold its plant: it was stored before release 0.3.0, or built by "
+                "hand. Design it again with lqe."
+            )
+        return run_filter(self.plant, real_map(self.L), real_map(self.M), outputs, inputs, initial_estimate)
 
     def to_dict(self) -> dict[str, Array]:
         """Collect plain arrays for ``scipy.io.savemat`` or ``numpy.savez``.
@@ -198,6 +247,7 @@ def lqe(
     )
     M = plant._result(filter_gain.T, *given)
     estimator.M = M if isinstance(M, Bimatrix) else Bimatrix(0, M)
+    estimator.plant = plant
     estimator.error_estimate, estimator.warnings = result.error_estimate, emit(result.warnings)
     return estimator
 

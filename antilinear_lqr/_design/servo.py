@@ -1,43 +1,45 @@
-"""The regulator with integral action: `lqr` on the plant augmented by ``z[k+1] = z + y - reference``.
-
-That this leaves no offset is the internal model principle (Francis and Wonham 1976).
-"""
+"""The regulator with integral or resonant action: `lqr` on the plant augmented by an `InternalModel`."""
 
 from __future__ import annotations
 
+import cmath
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Generic
+from typing import Any, Generic, Literal
 
 import numpy as np
 import scipy.linalg
 
 from .._arguments import Numbers, describe
-from .._errors import NotStabilizableError, emit
+from .._errors import NotStabilizableError, emit, warn
 from .._evidence.proof import Proof, prove
 from .._evidence.report import Report
 from .._interop import StateSpace
+from .._limits import check_dimension
 from .._models.antilinear import AntilinearSystem
 from .._models.bimatrix import Bimatrix, MatrixLike, real_map
-from .._models.names import with_suffix
 from .._models.plant import Plant, as_plant
 from .._models.real_form import plain_arrays
 from .._models.typing import MatrixT, Unpacks
 from .._models.widely_linear import WidelyLinearSystem
-from .._numerics.linalg import Array, power_of_two
+from .._numerics.linalg import Array
 from .._numerics.poles import MARGINAL
 from .._simulation.closed_loop import closed_loop
 from .._simulation.export import export, law_arrays
-from .._simulation.law import Law, Terms, predictor
+from .._simulation.law import Law, Terms
 from .._simulation.margins import TimeInvariant
+from .compensator import Form, as_form, estimate_feedback
 from .estimator import Estimator, error_poles
+from .internal_model import InternalModel, as_frequencies, as_tracked
 from .regulator import Design, lqr
+
+AntiWindup = Literal["deadbeat", "conditioning"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Servo(Unpacks[Bimatrix], TimeInvariant, Generic[MatrixT]):
-    """The result of `lqi`: ``u = -K([x; z])`` with ``z[k+1] = z + y - reference``. It unpacks as ``K, X, E``.
+    """The result of `lqi`: ``u = -K([x; z])``, with ``z`` the internal model. It unpacks as ``K, X, E``.
 
     Attributes
     ----------
@@ -45,12 +47,22 @@ class Servo(Unpacks[Bimatrix], TimeInvariant, Generic[MatrixT]):
     regulator : Design
         The design for the widely linear plant with the state ``[x; z]``.
     estimator : Estimator or None
-        With one, its prediction takes the place of ``x``.
+        With one, its estimate takes the place of ``x``.
+    form : {"predictor", "filter"}
+    frequencies : tuple of float
+    tracked : tuple of int or None
+        The indices of the outputs that follow the reference; None for all.
+    anti_windup : {"deadbeat", "conditioning"}
+        The rule in force.
     """
 
     plant: Plant[MatrixT]
     regulator: Design[Bimatrix]
     estimator: Estimator | None = None
+    form: Form = "predictor"
+    frequencies: tuple[float, ...] = (0.0,)
+    tracked: tuple[int, ...] | None = None
+    anti_windup: AntiWindup = "deadbeat"
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.K, self.X, self.E))
@@ -59,7 +71,8 @@ class Servo(Unpacks[Bimatrix], TimeInvariant, Generic[MatrixT]):
         return tuple(self)[index]
 
     def __repr__(self) -> str:
-        sizes = f"states={self.plant.nstates}, integrators={self.plant.noutputs}, inputs={self.plant.ninputs}"
+        n, kind = self.plant.nstates, "resonators" if any(self.frequencies) else "integrators"
+        sizes = f"states={n}, {kind}={self.regulator.plant.nstates - n}, inputs={self.plant.ninputs}"
         return f"<Servo: {sizes}, {'without' if self.estimator is None else 'with'} an estimator>"
 
     @property
@@ -176,49 +189,87 @@ class Servo(Unpacks[Bimatrix], TimeInvariant, Generic[MatrixT]):
         Returns
         -------
         dict of ndarray
-            As from `Compensator.to_dict`. The weights, ``K`` and ``X`` are for ``[x; z]``.
+            As from `Compensator.to_dict`. The weights, ``K`` and ``X`` are for ``[x; z]``, and there are
+            ``frequencies`` and ``tracked`` too.
         """
         own = plain_arrays({key: getattr(self.regulator, key) for key in "QRKX"})
+        tracked = range(self.plant.noutputs) if self.tracked is None else self.tracked
+        model = {"frequencies": np.array(self.frequencies), "tracked": np.array(tracked)}
         estimator = {} if self.estimator is None else self.estimator.to_dict()
-        return self.plant.to_dict() | estimator | own | law_arrays(self._law()) | {"E": self.E}
+        return self.plant.to_dict() | estimator | own | law_arrays(self._law()) | {"E": self.E} | model
 
     def _law(self) -> Law:
         plant, K = self.plant, real_map(self.K)
-        on_x, on_z = np.hsplit(K, [2 * plant.nstates])
-        eye, labels = np.eye(on_z.shape[1]), with_suffix(plant.output_labels, "int")
-        # Deadbeat anti-windup: the gain -pinv(Kz) makes the command equal the input that was applied.
-        scales = power_of_two(np.abs(on_z).max(axis=0))
-        anti_windup = -np.linalg.pinv(on_z / scales) / scales[:, None]
-        integrate: Terms = {"memory": eye, "output": eye, "reference": -eye, "saturation_error": anti_windup}
-        if self.estimator is None:
-            return Law(plant, {"state": -on_x, "memory": -on_z}, None, integrate, labels, gains=(K,))
-        estimate = predictor(plant, real_map(self.estimator.L))
-        update: Terms = {"memory": scipy.linalg.block_diag(estimate.pop("memory"), integrate.pop("memory"))}
-        for terms, rows in ((estimate, (0, len(eye))), (integrate, (on_x.shape[1], 0))):
-            for port, M in terms.items():
-                update[port] = update.get(port, 0) + np.pad(M, (rows, (0, 0)))
-        labels = with_suffix(plant.state_labels, "est") + labels
-        return Law(
-            plant, {"memory": -K}, None, update, labels, estimates=True, gains=(K, real_map(self.estimator.L))
+        model, (Kx, Kz) = (
+            InternalModel.of(plant, self.frequencies, self.tracked),
+            np.hsplit(K, [2 * plant.nstates]),
         )
+        W = model.conditioning(plant, Kx, Kz) if self.anti_windup == "conditioning" else None
+        own: Terms = {"memory": model.Phi, "output": model.on_output, "reference": -model.on_reference}
+        own["saturation_error"] = model.deadbeat(Kz) if W is None else W
+        if self.estimator is None:
+            return Law(
+                plant,
+                {"state": -Kx, "memory": -Kz},
+                None,
+                own,
+                model.labels,
+                gains=(K,),
+                tracked=self.tracked,
+            )
+        on_innovation = Kx @ real_map(self.estimator.M) if self.form == "filter" else None
+        law = estimate_feedback(plant, Kx, self.estimator, on_innovation)
+        update: Terms = {"memory": scipy.linalg.block_diag(law.update["memory"], model.Phi)}
+        for terms, rows in ((law.update, (0, len(model.Phi))), (own, (Kx.shape[1], 0))):
+            for port in terms.keys() - {"memory"}:
+                update[port] = update.get(port, 0) + np.pad(terms[port], (rows, (0, 0)))
+        command: Terms = law.command | {"memory": np.hstack([law.command["memory"], -Kz])}
+        labels = law.memory_labels + model.labels
+        return Law(plant, command, None, update, labels, True, (K, *law.gains), self.tracked)
 
 
 def lqi(
-    plant: Plant[MatrixT], Q: MatrixLike, R: MatrixLike, QI: MatrixLike, *, estimator: Estimator | None = None
+    plant: Plant[MatrixT],
+    Q: MatrixLike,
+    R: MatrixLike,
+    QI: MatrixLike,
+    *,
+    estimator: Estimator | None = None,
+    form: Form = "predictor",
+    frequencies: Numbers = (0,),
+    tracked: Sequence[int | str] | Array | int | str | None = None,
+    anti_windup: AntiWindup | None = None,
 ) -> Servo[MatrixT]:
-    """Design a regulator with integrators, ``z[k+1] = z + y - reference`` and ``u = -K([x; z])``.
+    r"""Design a servo: a regulator with integrators, or with resonators at signed frequencies.
 
-    So long as the loop is stable, a constant disturbance or a wrong model leaves no offset in ``y``. An
-    integrator is linear, so ``K`` is a `Bimatrix` even for an antilinear plant.
+    It is `lqr` on the plant and one internal model for each frequency :math:`\omega_i`,
+
+    .. math:: z_{i, k+1} = e^{j \omega_i dt} z_{i, k} + y_k - r_k, \qquad u_k = -K([x_k; z_k])
+
+    So long as the loop is stable, a reference or a disturbance that turns at one of these frequencies leaves
+    no error in ``y``, even with a wrong model. The internal model is linear, so ``K`` is a `Bimatrix` for
+    both kinds of plant.
 
     Parameters
     ----------
     plant : AntilinearSystem or WidelyLinearSystem
-    Q, R, QI
-        The weights of ``x``, ``u`` and ``z``, in any form that `lqr` takes. ``z`` is a sum over samples, with
-        no factor ``dt``.
+    Q, R, QI : array_like or Bimatrix
+        The weights of ``x``, ``u`` and ``z``, in any form that `lqr` takes. ``z`` holds all tracked outputs
+        of the first frequency, then those of the next. It is a sum over samples, with no factor ``dt``.
     estimator : Estimator, optional
         From `lqe` for the same plant. With it the servo measures only the output.
+    form : {"predictor", "filter"}
+        Whether an estimator's ``x[k|k-1]`` or its ``x[k|k]`` takes the place of ``x``.
+    frequencies : array_like
+        In rad/s, or in rad/sample if ``dt`` is True; 0 is an integrator. A plant with a conjugate term also
+        answers at :math:`-\omega`, so give it both signs.
+    tracked : list of int or str, optional
+        The indices or labels of the outputs that follow the reference, which has one row for each; all by
+        default. An estimator still measures all.
+    anti_windup : {"deadbeat", "conditioning"}, optional
+        How a limit acts on ``z``. Deadbeat recovers sooner, and conditioning is not biased by noise. By
+        default it is deadbeat for plain integrators, and conditioning once a frequency is not 0. Where
+        conditioning would be unstable, deadbeat takes its place.
 
     Returns
     -------
@@ -226,61 +277,96 @@ def lqi(
 
     Raises
     ------
+    ValueError
+        If a frequency is given twice, or is an alias of another.
     NotStabilizableError
-        Also if the integrators cannot be stabilized: with too few inputs, or a zero at z = 1.
+        Also if there are fewer inputs than tracked outputs, or the plant has a zero at one of the
+        frequencies.
 
     Warns
     -----
     MarginalStabilityWarning, AccuracyWarning
         As for `lqr`.
     UserWarning
-        If the estimator was made for another plant, and leaves the loop unstable.
+        If an estimator for another plant leaves the loop unstable, or if conditioning was asked for and would
+        be unstable.
 
     References
     ----------
-    Francis and Wonham 1976.
+    Francis and Wonham 1976; Hanus, Kinnaert and Henrotte 1987.
 
     Examples
     --------
-    >>> plant = AntilinearSystem(0.5j, 1)
-    >>> run = simulate(plant, 0, 60, gain=lqi(plant, 1, 1, 1), reference=2j, disturbance=1)
-    >>> bool(abs(run.outputs[0, -1] - 2j) < 1e-9)
+    >>> plant = sample(-1, 1, dt=0.1)
+    >>> servo, turning = lqi(plant, 1, 1, 1, frequencies=[0, -5]), np.exp(-0.5j * np.arange(301))
+    >>> run = simulate(plant, 0, 300, gain=servo, reference=turning, disturbance=1j)
+    >>> bool(abs(run.outputs[0, -1] - turning[-1]) < 1e-9)
     True
     """
-    plant = as_plant(plant, needs_input=True)
-    n, m, p = plant.nstates, plant.ninputs, plant.noutputs
+    plant, form = as_plant(plant, needs_input=True), as_form(form)
+    frequencies, tracked = as_frequencies(frequencies, plant.dt), as_tracked(tracked, plant)
+    if not (
+        anti_windup is None or (isinstance(anti_windup, str) and anti_windup in ("deadbeat", "conditioning"))
+    ):
+        raise ValueError(f"anti_windup must be 'deadbeat', 'conditioning' or None; got {anti_windup!r}.")
+    n, m, p = plant.nstates, plant.ninputs, plant.noutputs if tracked is None else len(tracked)
+    check_dimension("The state with its internal model", n + p * len(frequencies))
     Q, R, _ = plant._as_cost(Q, R, None)
-    weight = scipy.linalg.block_diag(real_map(Q), real_map(plant._as_weight("QI", QI, p)))
-    if estimator is not None and not isinstance(estimator, Estimator):
-        raise TypeError(f"estimator must be the result of lqe; got {describe(estimator)}.")
-    if estimator is not None and estimator.L.shape != (n, p):
-        raise ValueError(
-            f"estimator must be for {n} states and {p} outputs; its L has shape {estimator.L.shape}."
-        )
+    QI = WidelyLinearSystem._as_weight("QI", QI, p * len(frequencies))
+    _require_estimator(estimator, plant, form)
     if m < p:
         raise NotStabilizableError(
-            f"The integrators cannot be stabilized: there are too few inputs, {m} for {p} outputs. Choose "
-            "fewer outputs with C, or add an input.",
-            1.0,
+            f"The internal model cannot be stabilized: there are too few inputs, {m} for {p} outputs. Choose "
+            "fewer outputs with tracked, or add an input.",
+            cmath.exp(1j * frequencies[0] * plant.dt),
         )
-    A, B, C, D = plant._paired
-    labels = plant.state_labels + with_suffix(plant.output_labels, "int")
-    augmented = WidelyLinearSystem(
-        Bimatrix._of_paired(np.block([[A, np.zeros_like(C.T)], [C, np.eye(2 * p)]])),
-        Bimatrix._of_paired(np.vstack([B, D])),
-        dt=plant.dt,
-        states=labels if len(set(labels)) == n + p else None,
-        inputs=plant.input_labels,
-    )
+    model = InternalModel.of(plant, frequencies, tracked)
+    weight = Bimatrix._of_paired(scipy.linalg.block_diag(real_map(Q), QI._paired))
     try:
-        servo = Servo(plant, lqr(augmented, Bimatrix._of_paired(weight), R), estimator)
+        regulator = lqr(_augmented(plant, model), weight, R)
     except NotStabilizableError as problem:
-        if plant.is_stabilizable():
+        if problem.direction is not None and plant.is_stabilizable():
+            w = frequencies[np.abs(problem.direction[n:]).argmax() // p]
+            where = f"the frequency {w:g}" if w else "z = 1, the frequency 0"
             problem.args = (
-                "The integrators cannot be stabilized: the plant has a zero at z = 1, so some constant "
-                f"output cannot be held. That involves {', '.join(problem.states)}. Choose other outputs "
-                "with C, or add an input.",
+                f"The internal model cannot be stabilized: the plant has a zero at {where}, so some "
+                f"reference there cannot be followed. That involves {', '.join(problem.states)}. Choose "
+                "other frequencies or tracked outputs, or add an input.",
             )
         raise
+    rule: AntiWindup = anti_windup or ("conditioning" if any(frequencies) else "deadbeat")
+    if rule == "conditioning" and model.conditioning(plant, *np.hsplit(regulator.K._paired, [2 * n])) is None:
+        rule = "deadbeat"
+        if anti_windup:
+            warn("Conditioning would be unstable under a limit, so anti_windup is deadbeat.", UserWarning)
+    servo = Servo(plant, regulator, estimator, form, frequencies, tracked, rule)
     emit(servo._loop_warnings())
     return servo
+
+
+def _require_estimator(estimator: object, plant: Plant, form: Form) -> None:
+    if estimator is None:
+        return
+    if not isinstance(estimator, Estimator):
+        raise TypeError(f"estimator must be the result of lqe; got {describe(estimator)}.")
+    if estimator.L.shape != (plant.nstates, plant.noutputs):
+        raise ValueError(
+            f"estimator must be for {plant.nstates} states and {plant.noutputs} outputs; its L has shape "
+            f"{estimator.L.shape}."
+        )
+    if form == "filter" and estimator.M is None:
+        raise ValueError("estimator was stored by release 0.1.0, with no filter gain M. Call lqe again.")
+
+
+def _augmented(plant: Plant, model: InternalModel) -> WidelyLinearSystem:
+    """The plant with the state ``[x; z]``."""
+    (A, B, C, D), labels = plant._paired, plant.state_labels + model.labels
+    n, step = len(A), np.zeros((2 * len(labels), 2 * len(labels)))
+    step[:n, :n], step[n:, :n], step[n:, n:] = A, model.on_output @ C, model.Phi
+    return WidelyLinearSystem(
+        Bimatrix._of_paired(step),
+        Bimatrix._of_paired(np.concatenate([B, model.on_output @ D])),
+        dt=plant.dt,
+        states=labels if len(set(labels)) == len(labels) else None,
+        inputs=plant.input_labels,
+    )

@@ -2,14 +2,17 @@
 
     exp(dt [[A, B], [0, -j w I]]) = [[Ad, Bd], [0, exp(-j w dt) I]]
 
-The lower block, zero in the source, turns the held input at the frame speed ``w``.
+The lower block, zero in the source, turns the held input at the frame speed ``w``. With a fractional delay,
+two values of an input act in one period, and each part of it is sampled like this by itself.
 """
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from .._arguments import as_count, as_real, describe
+from .._arguments import Numbers, as_array, as_real, describe
 from .._errors import WARNING_THRESHOLD, AccuracyWarning, warn
 from .._limits import check_dimension
 from .._numerics.exponential import exponential
@@ -20,6 +23,10 @@ from .names import Names, with_suffix
 from .plant import refuse_statespace
 from .widely_linear import WidelyLinearSystem
 
+# A delay this near a whole number, as a quotient of two times may be, is that number.
+_WHOLE = 1e-12
+_EYE = np.eye(2)
+
 
 def sample(
     A: MatrixLike,
@@ -28,8 +35,8 @@ def sample(
     D: MatrixLike | None = None,
     *,
     dt: float,
-    delay: int = 0,
-    frame_speed: float = 0.0,
+    delay: Numbers = 0,
+    frame_speed: Numbers = 0.0,
     name: str | None = None,
     states: Names = None,
     inputs: Names = None,
@@ -47,12 +54,12 @@ def sample(
         An array is an ordinary complex-linear map. ``C`` is the identity by default.
     dt : float
         The sampling period.
-    delay : int
-        The whole samples that an input waits before it acts. The waiting inputs are appended to the state,
-        the next to act first.
-    frame_speed : float
-        The input turns as ``exp(-1j * frame_speed * t)`` from the start of the interval in which it acts,
-        as one that is held still does in coordinates that rotate at this speed.
+    delay : float or (m,) array_like
+        The samples that each input waits before it acts; it may be fractional. An input adds ``ceil(delay)``
+        waiting values to the state, the next to act first. A delay within rounding of a whole number is that.
+    frame_speed : float or (m,) array_like
+        Each input turns as ``exp(-1j * frame_speed * t)`` from the moment that it starts to act, as one that
+        is held still does in coordinates that rotate at this speed.
     name, states, inputs, outputs
         As for `AntilinearSystem`. ``states`` names ``x``; a waiting input is named like ``u_delay1[0]``.
 
@@ -80,41 +87,92 @@ def sample(
     array([[1. , 0.5],
            [0. , 0. ]])
     """
-    if dt is True or as_real("dt", dt) <= 0:
+    period = 0.0 if dt is True else as_real("dt", dt)
+    if period <= 0:
         raise ValueError(f"dt must be a positive sampling period; got {describe(dt)}.")
-    dt, delay, speed = as_real("dt", dt), as_count("delay", delay, 0), as_real("frame_speed", frame_speed)
-    refuse_statespace("A", A)
-    C = np.eye(len(WidelyLinearSystem._as_square("A", A))) if C is None else C
-    model = WidelyLinearSystem(A, B, C, D, states=states, inputs=inputs)
-    check_dimension("The state with its delay", model.nstates + delay * model.ninputs)
-    A_c, B_c, C, D = model._paired
-    n, m = B_c.shape
+    model = WidelyLinearSystem(
+        A, B, C if C is not None or D is None else _identity(A), D, states=states, inputs=inputs
+    )
+    n, m = model.B.shape
+    delays, speeds = _as_delays(delay, m), _for_each_input("frame_speed", frame_speed, m)
+    waits = [math.ceil(samples) for samples in delays]
+    check_dimension("The state with its delay", n + sum(waits))
+    # The columns of `step` and `output` are for x, the waiting inputs and u; the rows of `step` for the first
+    # two.
+    waiting = [
+        (i, waits[i] - stage) for stage in range(max(waits, default=0)) for i in range(m) if waits[i] > stage
+    ]
+    slots = [*waiting, *((i, 0) for i in range(m))]
+    pair = {slot: slice(2 * k, 2 * k + 2) for k, slot in enumerate(slots, n)}
+    size, (_, _, C, D) = 2 * (n + len(waiting)), model._paired
+    step, output = np.zeros((size, size + 2 * m)), np.zeros((len(C), size + 2 * m))
     with np.errstate(all="ignore"):
-        rotation = paired(-1j * speed * np.eye(m // 2))
-        step = _exponential(np.block([[A_c, B_c], [np.zeros((m, n)), rotation]]), dt, n)
-    # The columns are for x, the waiting inputs and u; the rows for x and the waiting inputs.
-    size = n + delay * m
-    transition, output = np.eye(size, size + m, m), np.pad(np.hstack([C, D]), ((0, 0), (0, delay * m)))
-    transition[:n] = np.pad(step, ((0, 0), (0, delay * m)))
-    labels = model.state_labels
-    for age in range(delay if m else 0, 0, -1):
-        labels += with_suffix(model.input_labels, f"delay{age}")
+        whole = _held(model, speeds, period)
+        step[: 2 * n, : 2 * n], output[:, : 2 * n] = whole[:, : 2 * n], C
+        pieces = {
+            share: (_held(model, speeds, share * period), _held(model, speeds, (1 - share) * period))
+            for share in {samples % 1 for samples in delays} - {0}
+        }
+        for i, samples in enumerate(delays):
+            own, oldest = slice(2 * (n + i), 2 * (n + i) + 2), pair[i, waits[i]]
+            step[: 2 * n, oldest], output[:, oldest] = whole[:, own], D[:, 2 * i : 2 * i + 2]
+            if share := samples % 1:  # the oldest value has acted for a while, and acts for this share more
+                before, after = pieces[share]
+                turned = paired(np.exp([[-1j * speeds[i] * (1 - share) * period]]))
+                step[: 2 * n, oldest] = after[:, : 2 * n] @ before[:, own] @ turned
+                step[: 2 * n, pair[i, waits[i] - 1]] = after[:, own]
+                output[:, oldest] = output[:, oldest] @ turned
+    for i, age in waiting:
+        step[pair[i, age], pair[i, age - 1]] = _EYE
+    names = model.input_labels
     return WidelyLinearSystem(
-        bimatrix_result(transition[:, :size], model.A, model.B if delay else None),
-        bimatrix_result(transition[:, size:], model.A, model.B),
-        Bimatrix._of_paired(output[:, :size]),
+        bimatrix_result(step[:, :size], model.A, model.B if waiting else None),
+        bimatrix_result(step[:, size:], model.A, model.B),
+        bimatrix_result(output[:, :size], model.C, model.D)
+        if pieces
+        else Bimatrix._of_paired(output[:, :size]),
         Bimatrix._of_paired(output[:, size:]),
-        dt=dt,
+        dt=period,
         name=name,
-        states=labels,
-        inputs=model.input_labels,
+        states=model.state_labels + [with_suffix([names[i]], f"delay{age}")[0] for i, age in waiting],
+        inputs=names,
         outputs=outputs,
     )
 
 
-def _exponential(M: Array, dt: float, n: int) -> Array:
-    """The first ``n`` rows of ``exp(M dt)``, with a warning if they are inaccurate."""
-    found, error = exponential(M, dt, n)
+def _identity(A: MatrixLike) -> Array:
+    refuse_statespace("A", A)
+    return np.eye(len(WidelyLinearSystem._as_square("A", A)))
+
+
+def _for_each_input(name: str, value: Numbers, m: int) -> list[float]:
+    given = as_array(name, value)
+    if given.dtype.kind == "c" or given.size not in (1, m) or given.size not in (*given.shape, 1):
+        raise ValueError(
+            f"{name} must be one real number, or one for each of {m} inputs; got {describe(value)}."
+        )
+    return given.ravel().tolist() * (m if given.size == 1 else 1)
+
+
+def _as_delays(delay: Numbers, m: int) -> list[float]:
+    if isinstance(delay, bool):
+        raise TypeError(f"delay must be a number of samples; got {describe(delay)}.")
+    delays = [
+        round(d) if abs(d - round(d)) <= _WHOLE * max(1, d) else d for d in _for_each_input("delay", delay, m)
+    ]
+    if min(delays, default=0) < 0:
+        raise ValueError(f"delay must be at least 0; got {describe(delay)}.")
+    return delays
+
+
+def _held(model: WidelyLinearSystem, speeds: list[float], time: float) -> Array:
+    """``[Ad, Bd]`` over this time, with a warning if they are inaccurate."""
+    A, B, _, _ = model._paired
+    n, M = len(A), np.zeros((sum(B.shape), sum(B.shape)))
+    M[:n, :n], M[:n, n:] = A, B
+    for i, speed in zip(range(n, len(M), 2), speeds, strict=True):
+        M[i, i + 1], M[i + 1, i] = speed, -speed
+    found, error = exponential(M, time, n)
     if not np.isfinite(found).all():
         raise ValueError("The sampled plant overflows: A grows too fast for dt.")
     if error > WARNING_THRESHOLD:

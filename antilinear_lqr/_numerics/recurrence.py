@@ -14,16 +14,19 @@ _BAND_ENTRIES = 2**16
 
 
 def propagate(T: Array, x: Array) -> None:
-    """``x`` has shape (time, run, state). It holds ``x[0]`` and then the forcing, which is overwritten."""
+    """``x`` has shape (time, run, state). It holds ``x[0]`` and then the forcing, which is overwritten.
+
+    ``T`` is one matrix, or one for each step.
+    """
     _, runs, n = x.shape
     if runs * n * max(n, 32) <= _BANDED_WORK:
         _propagate_banded(T, x)
-    elif runs == 1:
-        for k in range(len(x) - 1):
-            x[k + 1, 0] = blas.dgemv(1.0, T, x[k, 0], 1.0, x[k + 1, 0])
-    else:
-        for k in range(len(x) - 1):
-            x[k + 1] += mul(T, x[k].T).T
+        return
+    for k, step in enumerate(np.broadcast_to(T, (len(x) - 1, n, n))):
+        if runs == 1:
+            x[k + 1, 0] = blas.dgemv(1.0, step, x[k, 0], 1.0, x[k + 1, 0])
+        else:
+            x[k + 1] += mul(step, x[k].T).T
 
 
 def _propagate_banded(T: Array, x: Array) -> None:
@@ -34,10 +37,12 @@ def _propagate_banded(T: Array, x: Array) -> None:
     samples, runs, n = x.shape
     chunk = max(1, min(samples, _BAND_ENTRIES // (2 * n * n)))
     band = np.zeros((chunk + 1, n, 2 * n))
-    for j in range(n):
-        band[:, j, n - j : 2 * n - j] = -T[:, j]
-    band = band.reshape(-1, 2 * n).T
     for start in range(0, samples - 1, chunk):
+        if T.ndim == 3 or not start:
+            steps = T[start : start + chunk] if T.ndim == 3 else np.broadcast_to(T, (chunk, n, n))
+            for j in range(n):
+                band[: len(steps), j, n - j : 2 * n - j] = -steps[:, :, j]
         piece = x[start : start + chunk + 1].transpose(1, 0, 2)
         right = piece.reshape(runs, -1).T
-        piece[...] = lapack.dtbtrs(band[:, : len(right)], right, "L", "N", "U")[0].T.reshape(piece.shape)
+        columns = band.reshape(-1, 2 * n)[: len(right)].T
+        piece[...] = lapack.dtbtrs(columns, right, "L", "N", "U")[0].T.reshape(piece.shape)

@@ -11,7 +11,8 @@ import numpy as np
 from .._arguments import Numbers, as_numbers, as_vector, describe
 from .._models.plant import Plant
 from .._numerics.linalg import Array, norm
-from .law import Law, Port, solve_input
+from .actuator import Limit, as_limit, in_users_settings, solve_input
+from .law import Law, Port
 
 # The order of the signals in a controller's work vector.
 _PORTS: tuple[Port, ...] = ("memory", "state", "output", "reference", "applied", "saturation_error")
@@ -47,9 +48,10 @@ class Controller:
     ----------
     design
         The result of `lqr`, `lqg`, `lqi` or `finite_horizon_lqr`.
-    limit : float or (m,) array_like, optional
-        The largest ``|u[i]|``. A larger input is cut down and keeps its phase, and the estimator is told
-        the input that was applied. A servo's integrators are set back, so that they do not wind up.
+    limit : float, (m,) array_like or callable, optional
+        The largest ``|u[i]|``: a larger command is cut down, and keeps its phase. Or a function from the
+        command, a complex vector, to the input that is applied. The estimator is told the applied input, and
+        a servo's anti-windup acts on its difference from the command.
 
     Examples
     --------
@@ -58,12 +60,12 @@ class Controller:
     array([0.+1.j])
     """
 
-    def __init__(self, design: Feedback, *, limit: Numbers | None = None) -> None:
+    def __init__(self, design: Feedback, *, limit: Numbers | Limit = None) -> None:
         if not isinstance(design, Feedback):
             raise TypeError(f"design must be the result of {DESIGNERS}; got {describe(design)}.")
         self._design, self._law = design, design._law()
         sizes = self._law.sizes
-        self._limit = None if limit is None else _as_limit(limit, sizes["applied"])
+        self._limit = as_limit(limit, sizes["applied"])
         ends = list(itertools.accumulate(sizes[port] for port in _PORTS))
         self._slots = {port: slice(end - sizes[port], end) for port, end in zip(_PORTS, ends, strict=True)}
         self._size = ends[-1]
@@ -77,7 +79,7 @@ class Controller:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Controller.__init__(self, state["_design"], limit=state["_limit"])
-        vars(self).update(state)
+        vars(self).update(state, _limit=self._limit)
 
     def __repr__(self) -> str:
         limit = "" if self._limit is None else f", limit={self._limit}"
@@ -85,13 +87,23 @@ class Controller:
 
     @property
     def memory(self) -> Array:
-        """A copy of the controller's state: any estimate, then any integrators. It may be assigned."""
+        """A copy of the controller's state: any estimate, then any internal model. It may be assigned."""
         return self._memory.copy()
 
     @memory.setter
     def memory(self, value: Numbers) -> None:
         if len(self._memory) or np.size(as_numbers("memory", value)):
             self._memory = as_vector("memory", value, len(self._memory)).astype(complex)
+
+    @property
+    def limit(self) -> Any:
+        """The limit in force: None, a number, a read-only array or a function. It may be assigned."""
+        limit = self._limit
+        return limit.item() if isinstance(limit, np.ndarray) and limit.size == 1 else limit
+
+    @limit.setter
+    def limit(self, value: Numbers | Limit) -> None:
+        self._limit = as_limit(value, self._law.plant.ninputs)
 
     def reset(self) -> None:
         """Go back to step 0, with the memory at zero."""
@@ -109,8 +121,8 @@ class Controller:
         output : (p,) array_like
             Needed by a design with an estimator. A servo with none integrates it, and otherwise takes it
             from its model.
-        reference : (p,) array_like, optional
-            The output that is wanted; zero by default.
+        reference : array_like, optional
+            What the tracked outputs should be; zero by default.
 
         Returns
         -------
@@ -120,7 +132,8 @@ class Controller:
         Raises
         ------
         ValueError
-            If a measurement is missing or malformed. A call that raises leaves the controller as it was.
+            If a measurement is missing or malformed, or a limit function returns a wrong shape or NaN. A call
+            that raises leaves the controller as it was.
         """
         law, slots = self._law, self._slots
         if state is None and law.plant.C is None:
@@ -140,12 +153,13 @@ class Controller:
             if self._count >= len(gain):
                 raise ValueError(f"The plan's horizon of {len(gain)} steps is used up; call reset().")
             command_matrix, gain = command_matrix[self._count], gain[self._count]
+        limit = in_users_settings(self._limit)
         with np.errstate(all="ignore"):
             explicit = command_matrix.dot(pairs)
             if reference is not None and gain is not None:
                 x_ref, u_ref = law.set_points.solve("reference", work[slots["reference"]].view(float))
                 explicit += u_ref + gain.dot(x_ref)
-            command, applied = solve_input(explicit, feedthrough, self._limit)
+            command, applied = solve_input(explicit, feedthrough, limit)
             work[slots["applied"]] = u = applied.view(complex)
             work[slots["saturation_error"]] = (applied - command).view(complex)
             memory = update.dot(pairs)
@@ -156,13 +170,3 @@ class Controller:
 
 
 DESIGNERS = "lqr, lqg, lqi or finite_horizon_lqr"
-
-
-def _as_limit(limit: Numbers, inputs: int) -> Array:
-    values = as_numbers("limit", limit).ravel()
-    if np.iscomplexobj(values) or len(values) not in (1, inputs) or not (values > 0).all():
-        raise ValueError(
-            f"limit must be one positive real number, or one for each of {inputs} inputs; got "
-            f"{describe(limit)}."
-        )
-    return values.astype(float)

@@ -12,7 +12,8 @@ from .._interop import StateSpace
 from .._models.names import real_labels, with_suffix
 from .._numerics.linalg import Array
 from .._numerics.real_form import to_stacked
-from .law import Law, Port, Terms, algebraic_loop_inverse
+from .actuator import algebraic_loop_inverse
+from .law import Law, Port, Terms
 
 
 def export(law: Law, name: str | None, reference: bool, applied_input: bool) -> StateSpace:

@@ -17,8 +17,7 @@ import numpy as np
 from .._models.names import with_suffix
 from .._models.plant import Plant
 from .._models.steady_state import SetPoints
-from .._numerics.linalg import Array, norm, under_feedback
-from .._numerics.real_form import from_pairs
+from .._numerics.linalg import Array, under_feedback
 
 Port = Literal["memory", "state", "output", "reference", "applied", "saturation_error"]
 Terms = dict[Port, Array]
@@ -49,6 +48,8 @@ class Law:
     """Whether the memory starts with an estimate of the state."""
     gains: tuple[Array, ...] = ()
     """What the terms were built from, besides the model. If all are complex-linear, so is the law."""
+    tracked: tuple[int, ...] | None = None
+    """The outputs that the reference is for, if not all."""
 
     @classmethod
     def of_gain(cls, plant: Plant, K: Array) -> Law:
@@ -69,14 +70,15 @@ class Law:
             "memory": memory,
             "state": n,
             "output": p,
-            "reference": p,
+            "reference": p if self.tracked is None else len(self.tracked),
             "applied": m,
             "saturation_error": m,
         }
 
     @property
     def reference_labels(self) -> list[str]:
-        return with_suffix(self.plant.output_labels, "ref")
+        labels = self.plant.output_labels
+        return with_suffix(labels if self.tracked is None else [labels[i] for i in self.tracked], "ref")
 
     def require_fit(self, plant: Plant, name: str) -> None:
         """The controller ``name`` runs on its own model, which may be wrong, but the signals must fit."""
@@ -129,46 +131,3 @@ def predictor(plant: Plant, L: Array) -> Terms:
     """The next estimate, as terms of a feedback law whose memory is this one."""
     A, B, C, D = plant._paired
     return {"memory": under_feedback(A, L, C), "applied": under_feedback(B, L, D), "output": L}
-
-
-def saturate(u: Array, limit: Array) -> Array:
-    """Cut each complex entry of the paired ``u`` down to its limit, keeping its phase."""
-    u = from_pairs(u)
-    return (u / np.maximum(np.abs(u) / limit, 1.0)).view(float)
-
-
-def solve_input(explicit: Array, feedthrough: Array | None, limit: Array | None) -> tuple[Array, Array]:
-    """The command and the applied input, where ``command = explicit + feedthrough @ applied``.
-
-    That algebraic loop arises if a controller acts at once on an output that ``D`` ties to the input. Under a
-    limit it is solved by SciPy's `root`.
-    """
-    if feedthrough is None:
-        return explicit, explicit if limit is None else saturate(explicit, limit)
-    command = algebraic_loop_inverse(feedthrough) @ explicit
-    if limit is None or not np.isfinite(command).all() or (np.abs(from_pairs(command)) <= limit).all():
-        return command, command
-    from scipy.optimize import root
-
-    def residual(command: Array) -> Array:
-        return explicit + feedthrough @ saturate(command, limit) - command
-
-    for guess in (command, explicit):
-        command = root(residual, guess, tol=1e-15).x
-        if norm(residual(command)) <= 1e-11 * (norm(explicit) + norm(command)):
-            return command, saturate(command, limit)
-    raise ValueError(_ILL_POSED)
-
-
-def algebraic_loop_inverse(feedthrough: Array) -> Array:
-    """``(I - feedthrough)^-1``, which solves an algebraic loop."""
-    eye = np.eye(len(feedthrough))
-    if np.abs(1 - np.linalg.eigvals(feedthrough)).min() < 1e-12:
-        raise ValueError(_ILL_POSED)
-    return np.linalg.solve(eye - feedthrough, eye)
-
-
-_ILL_POSED = (
-    "The loop does not determine the input: the controller acts at once on the output, which depends on the "
-    "input through D. Use a controller that waits a sample, such as lqg(form='predictor')."
-)

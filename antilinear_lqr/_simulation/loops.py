@@ -14,7 +14,8 @@ from .._numerics.linalg import Array, mul, norm, under_feedback
 from .._numerics.poles import spectral_radius
 from .._numerics.real_form import as_pairs, from_pairs
 from .._numerics.recurrence import propagate
-from .law import Law, Port, Terms, algebraic_loop_inverse, solve_input
+from .actuator import Limit, algebraic_loop_inverse, solve_input
+from .law import Law, Port, Terms
 from .signals import Exogenous, apply, filled, total
 
 # An unstable loop is reported once the state is this many times what was put into it.
@@ -91,7 +92,7 @@ def _padded(signal: Array | None, before: int, after: int) -> Array | None:
     return np.pad(signal, ((0, 0), (0, 0), (before, after)))
 
 
-def run_law(loop: Interconnection, limit: Array | None, z: Array) -> tuple[Array, list[Warning]]:
+def run_law(loop: Interconnection, limit: Limit, z: Array) -> tuple[Array, list[Warning]]:
     """Fill in ``z`` from its first sample, and return the inputs and any warning."""
     loop = loop.linear() if limit is None else loop
     A, B, C, feedthrough, anti_windup, offset, forcing = loop
@@ -102,7 +103,7 @@ def run_law(loop: Interconnection, limit: Array | None, z: Array) -> tuple[Array
         u, C = np.array(filled(offset, shape)), np.broadcast_to(C, (len(z), *C.shape[-2:]))
         for k in range(len(z)):
             explicit = u[k] + z[k] @ C[k].T
-            if feedthrough is None:
+            if feedthrough is None and not callable(limit):
                 command, u[k] = solve_input(explicit, None, limit)
             else:
                 command, u[k] = np.stack([solve_input(one, feedthrough, limit) for one in explicit], axis=1)
@@ -117,6 +118,14 @@ def run_law(loop: Interconnection, limit: Array | None, z: Array) -> tuple[Array
     return u, _divergence(z, excitation, lambda: _mean_radius(A, B, C[None] if C.ndim == 2 else C[:-1]))
 
 
+def saturated_at_end(loop: Interconnection, z: Array, u: Array, samples: int) -> Array:
+    """For each run, whether the limit was active at every one of the last samples."""
+    offset, u, z = filled(loop.offset, u.shape)[-samples:], u[-samples:], z[-samples:]
+    command = offset + z @ loop.C.T + (0 if loop.feedthrough is None else u @ loop.feedthrough.T)
+    active = np.abs(from_pairs(command - u)) > 1e-9 * np.abs(from_pairs(command))
+    return np.asarray(active.any(axis=2).all(axis=0))
+
+
 def run_steppers(
     plant: Plant, steppers: list[Stepper], exogenous: Exogenous, x: Array, errors: Any
 ) -> tuple[Array, list[Warning]]:
@@ -125,7 +134,8 @@ def run_steppers(
     samples = x.shape[:2]
     u = np.array(filled(exogenous.known, (*samples, B.shape[1])))
     noise = filled(exogenous.measurement_noise, (*samples, len(C)))
-    wanted = None if exogenous.reference is None else filled(exogenous.reference, noise.shape)
+    wanted = exogenous.reference
+    wanted = None if wanted is None else filled(wanted, (*samples, wanted.shape[2]))
     x[1:] = filled(total(apply(B, exogenous.disturbance), exogenous.process_noise), x.shape)[:-1]
     excitation, immediate = _largest(x), D.any()
     for run, stepper in enumerate(steppers):

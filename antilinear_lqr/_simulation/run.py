@@ -16,6 +16,8 @@ from .._models.plant import Plant, as_plant
 from .._models.typing import MatrixT
 from .._numerics.linalg import Array
 from .._numerics.real_form import as_pairs, from_pairs
+from .actuator import Limit, in_users_settings
+from .checks import constant_noises, mismatches, stuck_at_limit
 from .controller import Controller, Feedback
 from .law import Law, predictor
 from .loops import Stepper, interconnect, run_law, run_steppers
@@ -58,8 +60,8 @@ def simulate(
         (m, steps + 1), or (m, steps) with zero for the last sample, which moves no state; (m, runs, time)
         to differ between runs; or (m,) for a constant.
     reference : array_like, optional
-        The output that is wanted, shaped like ``inputs``; a missing last sample repeats the one before.
-        A regulator steers to the `equilibrium` that its own model has for each sample.
+        What the tracked outputs should be, shaped like ``inputs``; a missing last sample repeats the one
+        before. A regulator steers to the `equilibrium` that its own model has for each sample.
     disturbance : array_like, optional
         Added to the plant's input, and unknown to the controller. Shaped like ``inputs``.
     setpoint : (x_ref, u_ref), optional
@@ -84,8 +86,9 @@ def simulate(
     DivergenceWarning
         Once, if the run overflows, or an unstable loop makes it grow by a factor of 1e12.
     UserWarning
-        If the design is for another sampling period, state feedback cannot see ``measurement_noise``, or a
-        noise is a constant that could be a variance.
+        If a servo has come to rest off its reference with its limit active. Also if the design is for another
+        sampling period, state feedback cannot see ``measurement_noise``, or a noise is a constant that could
+        be a variance.
 
     Notes
     -----
@@ -105,12 +108,14 @@ def simulate(
     size = n + (len(law.memory_labels) if law else 0)
     check_record("steps", steps, (size + m + p) * runs * (steps + 1))
     x0 = as_vectors("x0", x0, n)
+    described = gain._law if isinstance(gain, Controller) else law
+    tracked = described.tracked if described else None
     exogenous = Exogenous(
         as_signal("inputs", inputs, m, runs, steps),
         as_signal("disturbance", disturbance, m, runs, steps),
         as_signal("process_noise", process_noise, n, runs, steps),
         as_signal("measurement_noise", measurement_noise, p, runs, steps),
-        as_signal("reference", reference, p, runs, steps, hold=True),
+        as_signal("reference", reference, p if tracked is None else len(tracked), runs, steps, hold=True),
     )
     z, estimated = np.zeros((steps + 1, runs, 2 * size)), None
     z[0, :, : 2 * n] = as_pairs(x0.T)
@@ -126,10 +131,12 @@ def simulate(
     with np.errstate(all="ignore"):
         exogenous = _with_feedforward(exogenous, plant, law, setpoint, runs)
         if law:
-            u, found = run_law(interconnect(plant, law, exogenous), limit, z)
+            u, found = run_law(loop := interconnect(plant, law, exogenous), limit, z)
         else:
             u, found = run_steppers(plant, _steppers(gain, runs), exogenous, z, errors)
         y = _outputs(plant, z[..., : 2 * n], u, exogenous)
+        if law and limit is not None:
+            found += stuck_at_limit(law, loop, z, u, y, exogenous)
 
     def signals(pairs: Array, part: slice = slice(None)) -> Array:
         M = from_pairs(pairs)[..., part]
@@ -138,6 +145,7 @@ def simulate(
     acting = exogenous if plant.C is None else exogenous._replace(measurement_noise=None)
     design = gain._design if law and isinstance(gain, Controller) and limit is None else gain
     undisturbed = all(signal is None for signal in acting)
+    wanted = exogenous.reference
     return Trajectory(
         plant,
         np.arange(steps + 1) * float(plant.dt),
@@ -146,18 +154,19 @@ def simulate(
         signals(y),
         None if estimated is None else signals(z, estimated),
         design if undisturbed and isinstance(design, Feedback) and design._predicts_cost(plant) else None,
-        None if exogenous.reference is None else signals(np.array(filled(exogenous.reference, y.shape))),
-        emit(_constant_noises(exogenous, steps) + _mismatches(gain, law, plant, exogenous) + found),
+        None if wanted is None else signals(np.array(filled(wanted, (*y.shape[:2], wanted.shape[2])))),
+        emit(constant_noises(exogenous, steps) + mismatches(gain, law, plant, exogenous) + found),
+        tracked,
     )
 
 
-def _law_of(gain: Any, plant: Plant, steps: int) -> tuple[Law | None, Array | None]:
+def _law_of(gain: Any, plant: Plant, steps: int) -> tuple[Law | None, Limit]:
     """The law, with a gain for each sample if it varies, and its limit; None if it can only be called."""
     limit = None
     if isinstance(gain, Feedback):
         law = gain._law()
     elif isinstance(gain, Controller) and type(gain).step is Controller.step:
-        law, limit = gain._law, gain._limit
+        law, limit = gain._law, in_users_settings(gain._limit)
     elif isinstance(getattr(gain, "plant", None), Plant) and hasattr(gain, "F") and not hasattr(gain, "step"):
         law = _law_of_lookalike(gain, plant)
     elif callable(getattr(gain, "step", None)):
@@ -235,42 +244,6 @@ def _with_feedforward(
     else:
         return exogenous
     return exogenous._replace(known=total(exogenous.known, u_ref, apply(law.gain, x_ref)))
-
-
-def _constant_noises(exogenous: Exogenous, steps: int) -> list[Warning]:
-    """A warning for each noise that is a constant which could be a variance."""
-    return [
-        UserWarning(
-            f"{name} takes samples, so this constant is added at every step. For noise of that variance, "
-            "pass circular_noise(variance, steps, size=..., rng=rng), with one generator for both noises: "
-            "the same seed twice makes them equal. For a bias, give a sample for each step."
-        )
-        for name in ("process_noise", "measurement_noise")
-        if (noise := getattr(exogenous, name)) is not None and len(noise) == 1 <= steps
-        if noise.any() and (noise >= 0).all() and not noise[..., 1::2].any()
-    ]
-
-
-def _mismatches(gain: Any, law: Law | None, plant: Plant, exogenous: Exogenous) -> list[Warning]:
-    """Warnings for a run that is probably not the experiment that the user meant."""
-    found: list[Warning] = []
-    model = gain._law.plant if isinstance(gain, Controller) else getattr(gain, "plant", None)
-    if isinstance(model, Plant) and not model._has_period_of(plant):
-        message = "gain was designed for dt = {:g}, but the plant has dt = {:g}, and it runs at that period."
-        found.append(
-            UserWarning(message.format(model.dt, plant.dt) + " Sample the model and the plant alike.")
-        )
-    noise = exogenous.measurement_noise
-    reads_only_state = law is not None and gain is not None and not law.reads("output")
-    if reads_only_state and plant.C is not None and noise is not None and noise.any():
-        found.append(
-            UserWarning(
-                "measurement_noise is added to the output y, but state feedback reads x, so the controller "
-                "does not see it. Build the plant without C, whose output is then the noisy state, or use an "
-                "estimator."
-            )
-        )
-    return found
 
 
 def _outputs(plant: Plant, x: Array, u: Array, exogenous: Exogenous) -> Array:

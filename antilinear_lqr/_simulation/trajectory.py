@@ -36,6 +36,8 @@ class Trajectory(Generic[MatrixT]):
         The output that was wanted, if the run had a ``reference`` or a ``setpoint``.
     warnings : tuple
         The warnings that were issued with this result.
+    tracked : tuple of int or None
+        The outputs that the rows of ``reference`` are for; None for all.
     """
 
     plant: Plant[MatrixT]
@@ -47,6 +49,7 @@ class Trajectory(Generic[MatrixT]):
     design: Any = None
     reference: Array | None = None
     warnings: tuple[Warning, ...] = ()
+    tracked: tuple[int, ...] | None = None
 
     def __repr__(self) -> str:
         runs = f", runs={self.states.shape[1]}" if self.states.ndim == 3 else ""
@@ -124,18 +127,21 @@ class Trajectory(Generic[MatrixT]):
             plots.Signals("Inputs", "u", plant.input_labels, self.inputs),
         ]
         panels = panels[: 1 + bool(plant.ninputs)]
+        rows, reference = slice(None) if self.tracked is None else list(self.tracked), None
         if self.reference is None:
             panels.append(plots.Decay("Size of the state", "|x|", self.states))
         else:
             with np.errstate(all="ignore"):
-                distance = self.outputs - self.reference
+                distance = self.outputs[rows] - self.reference
+            reference = np.full_like(self.outputs, np.nan)
+            reference[rows] = self.reference
             panels.append(plots.Decay("Distance from the reference", "|y - reference|", distance))
         if design is not None:
             paid = self.running_cost(design.Q, design.R, design.N)
             panels.append(plots.Cost(paid, design.cost(self.states[..., 0])))
         elif plant.C is not None or self.reference is not None:
             labels = plant.output_labels
-            panels.append(plots.Signals("Outputs", "y", labels, self.outputs, self.reference, "reference"))
+            panels.append(plots.Signals("Outputs", "y", labels, self.outputs, reference, "reference"))
         return plots.plot_panels(panels, self.time, plant.dt is True, ax)
 
     def plot_complex_plane(self, ax: Axes | None = None) -> Axes:

@@ -44,10 +44,16 @@ def test_the_time_spent_at_the_limit_does_not_slow_the_recovery():
     assert abs(after[0][40:] - 0.2j).max() < 1e-4
 
 
-def test_the_saved_arrays_are_the_limited_controller(plant, rng):
-    servo, r = al.lqi(plant, 1, 1, 1, estimator=al.lqe(plant, 1, 1)), gaussian(rng, 2)
-    run = al.simulate(plant, gaussian(rng, 4), 9, gain=al.Controller(servo, limit=0.2), reference=r)
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"anti_windup": "conditioning"}, {"frequencies": [1, -2], "tracked": [1], "form": "filter"}],
+)
+def test_the_saved_arrays_are_the_limited_controller(plant, rng, options):
+    plant = type(plant)(plant.A, plant.B, plant.C) if "form" in options else plant
+    servo = al.lqi(plant, 1, 1, 1, estimator=al.lqe(plant, 1, 1), **options)
     saved, memory = servo.to_dict(), np.zeros(12)
+    r = gaussian(rng, len(saved["tracked"]))
+    run = al.simulate(plant, gaussian(rng, 4), 9, gain=al.Controller(servo, limit=0.2), reference=r)
     for y, u in zip(stack(run.outputs).T, stack(run.inputs).T, strict=True):
         command = saved["Cc"] @ memory + saved["Dc"] @ np.r_[y, stack(r)]
         assert command / np.tile(np.maximum(1, np.hypot(*command.reshape(2, 2)) / 0.2), 2) == pytest.approx(u)

@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import control
@@ -45,6 +46,8 @@ def test_a_linear_model_stays_exactly_linear(rng):
     [
         ({"dt": 0}, "dt must"),
         ({"delay": -1}, "delay must"),
+        ({"delay": [1, 2]}, "delay must"),
+        ({"delay": np.nan}, "delay must"),
         ({"frame_speed": 1j}, "frame_speed must"),
         ({"dt": 1e4}, "overflows"),
         ({"delay": 10**9}, "limit"),
@@ -106,3 +109,32 @@ def test_a_fast_axis_beside_a_slow_one():
 def test_a_model_beyond_extended_precision_warns():
     with pytest.warns(al.AccuracyWarning, match="extended precision"):
         al.sample([[-1, 0], [1e60, -1e60]], [1, 0], dt=1)
+
+
+@pytest.mark.parametrize("delay", [1.5, [0.25, 2], [2.7, 0], [1.5, 0.5]])
+def test_each_input_has_its_own_delay_and_frame(rng, delay):
+    A, B, D, u = bimatrix(rng, 2, 2), bimatrix(rng, 2, 2), bimatrix(rng, 2, 2), gaussian(rng, 2, 6)
+    delays, speeds = np.broadcast_to(delay, 2), np.array([7, -3])
+
+    def acting(time, inside):
+        """At a time in samples, for the values that act at the time ``inside``."""
+        k = np.floor(inside - delays).astype(int)
+        return np.where(k >= 0, u[[0, 1], k], 0) * np.exp(-0.1j * speeds * (time - delays - k))
+
+    x, outputs = np.zeros(2, complex), []
+    for start, end in itertools.pairwise(np.unique(np.add.outer(np.arange(6), np.r_[0, delays % 1, 1]))):
+        middle = (start + end) / 2
+        if start % 1 == 0:
+            outputs.append(x + D(acting(start, middle)))
+        slope = lambda t, x, inside=middle: 0.1 * (A(x) + B(acting(t, inside)))  # noqa: E731
+        x = solve_ivp(slope, (start, end), x, rtol=1e-11, atol=1e-13).y[:, -1]
+    plant = al.sample(A, B, D=D, dt=0.1, delay=delay, frame_speed=speeds)
+    assert plant.nstates == 2 + np.ceil(delays).sum()
+    assert error(al.simulate(plant, 0, 5, inputs=u).outputs, np.transpose(outputs)) < 1e-9
+
+
+def test_the_waiting_inputs_are_in_the_order_in_which_they_act():
+    plant = al.sample(-1, [[1, 1]], dt=1, delay=[0.3 / 0.1, 0.1 * 3 / 0.3], inputs=["a", "b"])
+    assert plant.state_labels[1:] == ["a_delay3", "b_delay1", "a_delay2", "a_delay1"]
+    fractional = al.sample(-1 + 2j, 1j, 2, 3j, dt=1, delay=1.5, frame_speed=2)
+    assert not any(getattr(fractional, key).antilinear.any() for key in "ABCD")

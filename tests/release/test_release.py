@@ -149,3 +149,10 @@ def test_a_stored_controller_goes_on_where_it_stopped():
     for output in (1, 1j):
         fresh.step(output=output, reference=2)
     assert error(load("0.2.0", "Controller").step(output=3), fresh.step(output=3)) < 1e-13
+
+
+def test_a_stored_estimator_says_what_it_lacks(opened):
+    with pytest.raises(ValueError, match="does not hold its plant"):
+        opened("Estimator").filter([1, 2])
+    with pytest.raises(ValueError, match="no filter gain"):
+        al.lqi(opened("AntilinearSystem"), 1, 1, 1, estimator=load("0.1.0", "Estimator"), form="filter")

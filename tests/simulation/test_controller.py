@@ -25,8 +25,26 @@ DESIGNS = {
     "filter": lambda rng, plant: al.lqg(plant, *weights(rng, 4, 2, 4, 2), form="filter"),
     "lqi": lambda rng, plant: al.lqi(plant, *weights(rng, 4, 2, 2)),
     "observed lqi": lambda rng, plant: al.lqi(plant, *weights(rng, 4, 2, 2), estimator=al.lqe(plant, 1, 1)),
+    "resonant": lambda rng, plant: al.lqi(plant, *weights(rng, 4, 2, 6), frequencies=[0, 7, -3]),
+    "tracked": lambda rng, plant: al.lqi(
+        plant, *weights(rng, 4, 2, 1), tracked=[1], anti_windup="conditioning"
+    ),
+    "resonant filter": lambda rng, plant: al.lqi(
+        plant, 1, 1, 1, estimator=al.lqe(plant, 1, 1), form="filter", frequencies=[7, -3], tracked="y[1]"
+    ),
+    "resonant deadbeat": lambda rng, plant: al.lqi(
+        plant, 1, 1, 1, estimator=al.lqe(plant, 1, 1), frequencies=[7, -3], anti_windup="deadbeat"
+    ),
 }
-MEASURE_OUTPUT = {"lqg", "filter", "observed lqi"}
+MEASURE_OUTPUT = {"lqg", "filter", "observed lqi", "resonant filter", "resonant deadbeat"}
+
+
+def references(design):
+    return len(getattr(design, "tracked", None) or (0, 1))
+
+
+def box(u):
+    return u.real.clip(-0.1, 0.1) + 1j * u.imag.clip(-0.05, 0.2)
 
 
 @pytest.fixture(params=DESIGNS)
@@ -48,10 +66,10 @@ def perturbed(model):
     return type(model).from_statespace(control.ss(1.01 * ss.A, 0.97 * ss.B, 1.02 * ss.C, 0.99 * ss.D, ss.dt))
 
 
-@pytest.mark.parametrize("limit", [None, [0.1, 0.2]])
+@pytest.mark.parametrize("limit", [None, [0.1, 0.2], box])
 def test_simulate_and_step_agree_on_a_wrong_plant(design, kind, rng, limit):
     plant, controller = perturbed(design.plant), al.Controller(design, limit=limit)
-    r, d, v, w = (gaussian(rng, size, STEPS + 1) for size in (2, 2, 2, 4))
+    r, d, v, w = (gaussian(rng, size, STEPS + 1) for size in (references(design), 2, 2, 4))
     feeds = {"reference": r, "disturbance": d, "measurement_noise": v, "process_noise": w}
     unseen = pytest.warns(UserWarning, match="does not see it")
     with unseen if kind in ("lqr", "plan") else contextlib.nullcontext():
@@ -61,12 +79,15 @@ def test_simulate_and_step_agree_on_a_wrong_plant(design, kind, rng, limit):
     assert error(stack(run.outputs), ss.C @ x + ss.D @ u + stack(v)) < 1e-13
     stepped = [controller.step(*now) for now in zip(run.states.T, run.outputs.T, r.T, strict=True)]
     assert error(np.transpose(stepped), run.inputs) < 1e-10
-    assert limit is None or np.abs(run.inputs).max(axis=1) == pytest.approx(limit)
+    if callable(limit):
+        assert np.array_equal(box(run.inputs), run.inputs)
+    else:
+        assert limit is None or np.abs(run.inputs).max(axis=1) == pytest.approx(limit)
     assert np.array_equal(run.reference, r)
 
 
 def test_simulate_and_the_export_agree(design, kind, rng):
-    r = gaussian(rng, 2, STEPS + 1)
+    r = gaussian(rng, references(design), STEPS + 1)
     run = al.simulate(design.plant, gaussian(rng, 4), STEPS, gain=design, reference=r)
     measured = run.outputs if kind in MEASURE_OUTPUT else run.states
     system = exported(design, reference=True)
@@ -210,3 +231,42 @@ def test_every_kind_of_loop_reports_divergence():
                 al.simulate(plant, 1, steps, gain=gain)
     stable = al.AntilinearSystem([[0.5, 1e15], [0, 0.5]], [0, 1])
     assert al.simulate(stable, [0, 1], 3, gain=np.zeros((3, 1, 2))).states[0, -1] > 1e14
+
+
+def test_a_limit_can_be_assigned_between_steps():
+    controller = al.Controller(al.lqr(2j, 1, 0, 1))
+    for limit, size in ((None, 6), (2, 2), (lambda u: u / 2, 3), (None, 6)):
+        controller.limit = limit
+        assert controller.limit == limit
+        assert abs(controller.step(4)) == pytest.approx([size])
+    with pytest.raises(ValueError, match="limit must"):
+        controller.limit = -1
+    assert controller.limit is None
+
+
+@pytest.mark.parametrize("bad", [lambda u: u[:1], lambda u: np.nan * u, lambda u: None, lambda u: 0, np.diag])
+def test_a_bad_limit_function_changes_nothing(rng, bad):
+    servo = al.lqi(measured_plant(rng), 1, 1, 1)
+    controller = al.Controller(servo)
+    controller.step(np.ones(4))
+    memory, controller.limit = controller.memory, bad
+    for call in (
+        lambda: controller.step(np.ones(4)),
+        lambda: al.simulate(servo.plant, 0, 3, gain=controller),
+    ):
+        with pytest.raises((ValueError, TypeError), match="limit"):
+            call()
+    assert np.array_equal(controller.memory, memory)
+
+
+def test_a_limit_function_may_work_in_place_and_sees_one_run_at_a_time(rng):
+    def in_place(u):
+        assert u.shape == (2,) and np.geterr()["over"] == "warn"
+        u /= np.maximum(1, abs(u) / 0.1)
+        return u
+
+    servo, x0 = al.lqi(measured_plant(rng), 1, 1, 1), gaussian(rng, 4, 3)
+    runs = (
+        al.simulate(servo.plant, x0, 9, gain=al.Controller(servo, limit=limit)) for limit in (in_place, 0.1)
+    )
+    assert error(*(run.inputs for run in runs)) < 1e-13

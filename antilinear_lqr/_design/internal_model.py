@@ -1,0 +1,116 @@
+"""The internal model of a servo (Francis and Wonham 1976), and its anti-windup gain.
+
+There is one complex state for each frequency and tracked output, all outputs of the first frequency first::
+
+    z_i[k+1] = exp(j w_i dt) z_i + y - r,    together    z+ = Phi z + Gamma (y - r) + W (applied - command)
+
+Deadbeat anti-windup, ``W = -Phi pinv(Kz)``, moves ``z`` to where the command would have equalled the applied
+input, and then lets it turn. Conditioning (Hanus, Kinnaert and Henrotte 1987) feeds ``z`` the output that the
+loop would have had with no limit. We derive its gain for this structure from a Sylvester equation::
+
+    Pi (A - B Kx) - Phi Pi = Gamma (C - D Kx),    W = Pi B - Gamma D
+
+All matrices here are paired real forms.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from .._arguments import as_array, describe
+from .._limits import check_dimension
+from .._models.names import with_suffix
+from .._models.plant import Plant
+from .._numerics.balancing import balancing_scales
+from .._numerics.linalg import Array, power_of_two
+from .._numerics.poles import ON_CIRCLE, spectral_radius
+from .._numerics.real_form import paired
+
+
+class InternalModel(NamedTuple):
+    Phi: Array
+    on_reference: Array
+    """``Gamma``."""
+    on_output: Array
+    """``Gamma``, after the choice of the tracked outputs from all."""
+    labels: list[str]
+
+    @classmethod
+    def of(
+        cls, plant: Plant, frequencies: tuple[float, ...], tracked: tuple[int, ...] | None
+    ) -> InternalModel:
+        outputs, rows = plant.output_labels, range(plant.noutputs) if tracked is None else tracked
+        names, labels = [outputs[i] for i in rows], []
+        for number, w in enumerate(frequencies):
+            labels += with_suffix(names, f"res{number}" if w else "int")
+        turns = np.exp(1j * plant.dt * np.array(frequencies)).repeat(len(rows))
+        Gamma = np.concatenate([np.eye(2 * len(rows))] * len(frequencies))
+        on_output = Gamma
+        if tracked is not None:
+            on_output = Gamma @ paired(np.eye(len(outputs))[list(tracked)])
+        return cls(paired(np.diag(turns)), Gamma, on_output, labels)
+
+    def deadbeat(self, Kz: Array) -> Array:
+        # The pseudo-inverse allows a scaling of the independent columns, or of the independent rows.
+        if len(Kz) >= Kz.shape[1]:
+            d = power_of_two(np.abs(Kz).max(axis=0))
+            return -self.Phi @ (np.linalg.pinv(Kz / d) / d[:, None])
+        d = power_of_two(np.abs(Kz).max(axis=1))
+        return -self.Phi @ (np.linalg.pinv(Kz / d[:, None]) / d)
+
+    def conditioning(self, plant: Plant, Kx: Array, Kz: Array) -> Array | None:
+        """None unless it keeps ``z`` stable while the limit is active."""
+        A, B, C, D = plant._paired
+        loop = A - B @ Kx
+        d = balancing_scales(loop)
+        with np.errstate(all="ignore"):
+            Pi = scipy.linalg.solve_sylvester(
+                -self.Phi, loop * (d / d[:, None]), self.on_output @ (C - D @ Kx) * d
+            )
+            W = Pi / d @ B - self.on_output @ D
+            limited = self.Phi + W @ Kz
+        return W if np.isfinite(limited).all() and spectral_radius(limited) < 1 - ON_CIRCLE else None
+
+
+def as_frequencies(frequencies: Any, dt: float) -> tuple[float, ...]:
+    if type(frequencies) is tuple and frequencies == (0,):
+        return (0.0,)
+    given = as_array("frequencies", frequencies)
+    if np.iscomplexobj(given) or given.size not in (*given.shape, 1):
+        raise ValueError(f"frequencies must be a list of real numbers; got {describe(frequencies)}.")
+    check_dimension("frequencies", given.size)
+    found = tuple(given.ravel().tolist())
+    for first, second in itertools.combinations(found, 2):
+        if first == second:
+            raise ValueError(f"frequencies must differ; got {first:g} twice.")
+        apart = math.remainder(first * dt - second * dt, 2 * math.pi)
+        if abs(apart) <= ON_CIRCLE * max(1.0, abs(first * dt), abs(second * dt)):
+            raise ValueError(
+                f"frequencies must differ once sampled; got {first:g} and {second:g}, which are aliases of "
+                f"each other at the sampling rate 2 pi / dt = {2 * math.pi / dt:g}."
+            )
+    return found
+
+
+def as_tracked(tracked: Any, plant: Plant) -> tuple[int, ...] | None:
+    if tracked is None:
+        return None
+    labels, found = plant.output_labels, []
+    listed = tracked.tolist() if isinstance(tracked, np.ndarray) else tracked
+    for entry in listed if isinstance(listed, Iterable) and not isinstance(listed, str) else [listed]:
+        is_index = isinstance(entry, numbers.Integral) and not isinstance(entry, bool)
+        if not (is_index or isinstance(entry, str)):
+            raise TypeError(f"tracked must hold indices or labels of outputs; got {describe(entry)}.")
+        if entry not in (range(-len(labels), len(labels)) if is_index else labels):
+            raise ValueError(f"tracked must name outputs of the plant, {describe(labels)}; got {entry!r}.")
+        found.append(int(entry) % len(labels) if is_index else labels.index(entry))
+    if not found or len(set(found)) < len(found):
+        raise ValueError(f"tracked must name at least one output, and none twice; got {describe(tracked)}.")
+    return tuple(found)

@@ -1,0 +1,92 @@
+"""The limit of an actuator, and the algebraic loop that may run through it. Signals are paired."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._arguments import as_array, as_numbers, describe
+from .._numerics.linalg import Array, frozen, norm
+from .._numerics.real_form import as_pairs, from_pairs
+
+# The largest modulus of each input, or a function from the command to the input that is applied.
+Limit: TypeAlias = Array | Callable[[Array], Any] | None
+
+
+def as_limit(limit: Any, inputs: int) -> Limit:
+    if limit is None or callable(limit):
+        return limit
+    values = as_numbers("limit", limit).ravel()
+    if np.iscomplexobj(values) or len(values) not in (1, inputs) or not (values > 0).all():
+        raise ValueError(
+            f"limit must be one positive real number, one for each of {inputs} inputs, or a function; got "
+            f"{describe(limit)}."
+        )
+    return frozen(values.astype(float))
+
+
+def in_users_settings(limit: Limit) -> Limit:
+    """A function then runs under NumPy's present error settings, whatever those around its call are."""
+    if not callable(limit):
+        return limit
+    errors = np.geterr()
+
+    def limited(command: Array) -> Any:
+        with np.errstate(**errors):
+            return limit(command)
+
+    return limited
+
+
+def saturate(command: Array, limit: Limit) -> Array:
+    """The applied input. A numeric limit cuts down each complex entry, and keeps its phase."""
+    if limit is None:
+        return command
+    u = from_pairs(command)
+    if not callable(limit):
+        return (u / np.maximum(np.abs(u) / limit, 1.0)).view(float)
+    if not np.isfinite(command).all():  # the loop has diverged, which is not the function's fault
+        return command
+    applied = as_array("The input that limit returns", limit(u.copy()))
+    if applied.size != len(u) or applied.size not in (*applied.shape, 1):
+        raise ValueError(f"limit must return a vector of length {len(u)}; got shape {applied.shape}.")
+    return as_pairs(applied.ravel())
+
+
+def solve_input(explicit: Array, feedthrough: Array | None, limit: Limit) -> tuple[Array, Array]:
+    """The command and the applied input, where ``command = explicit + feedthrough @ applied``.
+
+    That algebraic loop arises if a controller acts at once on an output that ``D`` ties to the input. Under a
+    limit it is solved by SciPy's `root`.
+    """
+    if feedthrough is None:
+        return explicit, saturate(explicit, limit)
+    command = algebraic_loop_inverse(feedthrough) @ explicit
+    if not np.isfinite(command).all() or np.array_equal(saturate(command, limit), command):
+        return command, command
+    from scipy.optimize import root
+
+    def residual(command: Array) -> Array:
+        return explicit + feedthrough @ saturate(command, limit) - command
+
+    for guess in (command, explicit):
+        command = root(residual, guess, tol=1e-15).x
+        if norm(residual(command)) <= 1e-11 * (norm(explicit) + norm(command)):
+            return command, saturate(command, limit)
+    raise ValueError(_ILL_POSED)
+
+
+def algebraic_loop_inverse(feedthrough: Array) -> Array:
+    """``(I - feedthrough)^-1``, which solves an algebraic loop."""
+    eye = np.eye(len(feedthrough))
+    if np.abs(1 - np.linalg.eigvals(feedthrough)).min() < 1e-12:
+        raise ValueError(_ILL_POSED)
+    return np.linalg.solve(eye - feedthrough, eye)
+
+
+_ILL_POSED = (
+    "The loop does not determine the input: the controller acts at once on the output, which depends on the "
+    "input through D. Use a controller that waits a sample, such as lqg(form='predictor')."
+)

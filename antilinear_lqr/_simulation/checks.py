@@ -1,0 +1,82 @@
+"""Warnings for a run that is probably not the experiment, or not the outcome, that the user meant."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._models.plant import Plant
+from .._numerics.linalg import Array
+from .._numerics.real_form import from_pairs
+from .controller import Controller
+from .law import Law
+from .loops import Interconnection, saturated_at_end
+from .signals import Exogenous, filled
+
+# A tracking error is at rest if, over the last tenth of a run, it moves by less than _STEADY of itself and
+# _SETTLED of its whole range. It is an offset if it is above _OFFSET of the signals.
+_STEADY, _SETTLED, _OFFSET = 1e-3, 1e-2, 1e-6
+
+
+def constant_noises(exogenous: Exogenous, steps: int) -> list[Warning]:
+    """A warning for each noise that is a constant which could be a variance."""
+    return [
+        UserWarning(
+            f"{name} takes samples, so this constant is added at every step. For noise of that variance, "
+            "pass circular_noise(variance, steps, size=..., rng=rng), with one generator for both noises: "
+            "the same seed twice makes them equal. For a bias, give a sample for each step."
+        )
+        for name in ("process_noise", "measurement_noise")
+        if (noise := getattr(exogenous, name)) is not None and len(noise) == 1 <= steps
+        if noise.any() and (noise >= 0).all() and not noise[..., 1::2].any()
+    ]
+
+
+def mismatches(gain: Any, law: Law | None, plant: Plant, exogenous: Exogenous) -> list[Warning]:
+    """Of the sampling period, and of noise that the controller cannot see."""
+    found: list[Warning] = []
+    model = gain._law.plant if isinstance(gain, Controller) else getattr(gain, "plant", None)
+    if isinstance(model, Plant) and not model._has_period_of(plant):
+        message = "gain was designed for dt = {:g}, but the plant has dt = {:g}, and it runs at that period."
+        found.append(
+            UserWarning(message.format(model.dt, plant.dt) + " Sample the model and the plant alike.")
+        )
+    noise = exogenous.measurement_noise
+    reads_only_state = law is not None and gain is not None and not law.reads("output")
+    if reads_only_state and plant.C is not None and noise is not None and noise.any():
+        found.append(
+            UserWarning(
+                "measurement_noise is added to the output y, but state feedback reads x, so the controller "
+                "does not see it. Build the plant without C, whose output is then the noisy state, or use an "
+                "estimator."
+            )
+        )
+    return found
+
+
+def stuck_at_limit(
+    law: Law, loop: Interconnection, z: Array, u: Array, y: Array, exogenous: Exogenous
+) -> list[Warning]:
+    """For a servo that has come to rest off its reference, with its limit active."""
+    window = max(3, len(z) // 10)
+    if not law.reads("reference") or len(z) < 2 * window:
+        return []
+    if not (saturated := saturated_at_end(loop, z, u, window)).any():
+        return []
+    outputs = from_pairs(y - filled(exogenous.measurement_noise, y.shape))
+    outputs = outputs if law.tracked is None else outputs[..., list(law.tracked)]
+    reference = from_pairs(filled(exogenous.reference, (*outputs.shape[:2], 2 * outputs.shape[2])))
+    error, sizes = np.abs(outputs - reference), (np.abs(outputs) + np.abs(reference)).max(axis=0)
+    motion, last = np.ptp(error[-window:], axis=0), error[-1]
+    at_rest = motion <= np.minimum(_STEADY * last, _SETTLED * np.ptp(error, axis=0)) + 1e-9 * sizes
+    off = last > _OFFSET * sizes
+    if not (stuck := saturated & (at_rest | ~off).all(axis=1) & off.any(axis=1)).any():
+        return []
+    return [
+        UserWarning(
+            f"The servo has come to rest {last[stuck].max():.3g} off its reference, with its limit active. "
+            "The reference may be out of reach; see equilibrium. With several inputs this can happen even if "
+            "it is not: then try the other anti_windup, or a limit function that scales all inputs together."
+        )
+    ]
