@@ -169,6 +169,8 @@ def as_square(name: str, value: Any) -> Array:
 
 def as_weight(name: str, value: Any, size: int) -> Array:
     """An exactly Hermitian matrix, from a nearly Hermitian one, a diagonal or a multiple of the identity."""
+    if type(value) in (int, float) and abs(value) < 1e300:
+        return np.eye(size, order="F") * value
     if (plain := _plain_copy(value, size, size)) is not None:
         return symmetrized(name, plain, EPS)
     array = _within_limits(name, value)
@@ -224,7 +226,8 @@ def _require_hermitian(name: str, W: Array, skew: Array, eps: float) -> None:
 
 def as_covariance(name: str, value: Any, size: int) -> Array:
     W = as_weight(name, value, size)
-    require_semidefinite(name, W, precision_of(as_numbers(name, value)))
+    if not (type(value) in (int, float) and value >= 0):
+        require_semidefinite(name, W, precision_of(as_numbers(name, value)))
     return W
 
 
@@ -278,6 +281,8 @@ def as_count(name: str, value: Any, least: int) -> int:
 
 
 def as_real(name: str, value: Any) -> float:
+    if type(value) is float and math.isfinite(value):
+        return value
     array = as_array(name, value)
     if array.size != 1 or np.iscomplexobj(array):
         raise ValueError(f"{name} must be one real number; got {describe(value)}.")

@@ -25,6 +25,8 @@ NEEDS = {
     "dlqr (slycot)": "slycot",
     "dlqr loop (slycot)": "slycot",
     "frequency_response (slycot)": "slycot",
+    "by hand (slycot)": "slycot",
+    "dlqe (slycot)": "slycot",
     "Drake": "pydrake",
     "QuantEcon": "quantecon",
     "proof": "flint",
@@ -156,6 +158,12 @@ def report_peers(quick):
         f"widely linear, n = {size}, with poles": (["lqr + poles", *DLQR], "widely linear", size, quick),
         f"{steps:,} steps at n = 4": (["simulate", "forced_response"], "simulation", steps, quick, True),
     }
+    for work, names in {
+        "the magnet motor, from nameplate data to a gain": ("motor design", "by hand (slycot)"),
+        "its Kalman filter": ("lqe", "dlqe (slycot)"),
+        "4,000 steps of its servo under a limit": ("simulate with a limit", "input_output_response"),
+    }.items():
+        contests[work] = installed(*names), "nameplate", 2, quick, True
     responses = installed("frequency_response", "frequency_response (slycot)")
     for count in [20] if quick else [1000, 10_000]:
         work = f"{count:,} frequencies, n = 100, 10 inputs and outputs"
@@ -232,13 +240,17 @@ def main():
     print(f"Python {sys.version.split()[0]}, {', '.join(versions)}, {os.cpu_count()} cores")
     print(f"Compiled kernel: {al.compiled}")
 
-    families = {"dense": [2, 4, 8, 20, 100, 500, 1000, 2000], "one input": [100, 500], "slow": [100, 500]}
+    families = {
+        "dense": [2, 4, 8, 20, 32, 40, 60, 100, 500, 1000, 2000],
+        "one input": [100, 500],
+        "slow": [100, 500],
+    }
     results = {}
     for family, sizes in ({"dense": [4, 100]} if quick else families).items():
         for n in sizes:
             peers = [name for name in ["lqr + poles", *PEERS] if n <= largest(name, family)]
             # Threads only get in the way on small matrices, and would slow slycot thirty times.
-            results[family, n] = compete(["lqr", *peers, "product"], family, n, quick, one_thread=n <= 20)
+            results[family, n] = compete(["lqr", *peers, "product"], family, n, quick, one_thread=n <= 100)
     report_designs(results)
     report_growth({n: best for (family, n), best in results.items() if family == "dense"})
     report_peers(quick)

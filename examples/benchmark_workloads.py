@@ -215,6 +215,81 @@ def control_response(plant, omega):
     return direct
 
 
+def magnet_motor(Rs, Ld, Lq, speed, dt):
+    L = al.Bimatrix((Ld + Lq) / 2, (Ld - Lq) / 2)
+    B = L.inv()
+    return al.sample(-B @ (Rs + 1j * speed * L), B, dt=dt, delay=1, frame_speed=speed)
+
+
+def magnet_servo(*nameplate):
+    return al.lqi(magnet_motor(*nameplate), Q=[1, 0], R=1e-3, QI=0.1)
+
+
+def ours_motor(*nameplate):
+    return lambda: magnet_servo(*nameplate).K
+
+
+def motor_by_hand(Rs, Ld, Lq, speed, dt):
+    import control
+    from scipy.linalg import expm
+
+    def design():
+        L, J, eye, zero = np.diag([Ld, Lq]), np.array([[0.0, -1], [1, 0]]), np.eye(2), np.zeros((2, 2))
+        B = np.linalg.inv(L)
+        step = expm(dt * np.block([[-B @ (Rs * eye + speed * J @ L), B], [zero, -speed * J]]))
+        A = np.block([[step[:2, :2], step[:2, 2:], zero], [zero, zero, zero], [eye, zero, eye]])
+        Q = np.diag([1, 1, 0, 0, 0.1, 0.1])
+        K = control.dlqr(A, np.vstack([zero, eye, zero]), Q, 1e-3 * eye, method="slycot")[0]
+        return K[:, [0, 2, 4, 1, 3, 5]]
+
+    return design
+
+
+def ours_lqe(*nameplate):
+    plant = magnet_motor(*nameplate)
+    return lambda: al.lqe(plant, 1, 0.1).L
+
+
+def dlqe(*nameplate):
+    import control
+
+    ss, eye, RN = magnet_motor(*nameplate).to_statespace(), np.eye(4), 0.1 * np.eye(2)
+    return lambda: control.dlqe(ss.A, eye, ss.C, eye, RN, method="slycot")[0]
+
+
+def limited_reference():
+    """4,000 steps, of which the second thousand ask for more than the limit allows."""
+    return np.repeat([3j, 20j, -3 + 4j, 1], [1000, 1000, 1000, 1001])
+
+
+def ours_limited(*nameplate):
+    servo, reference = magnet_servo(*nameplate), limited_reference()
+    controller = al.Controller(servo, limit=311)
+    return lambda: al.simulate(servo.plant, 0, 4000, gain=controller, reference=reference).states
+
+
+def clipped_loop(*nameplate):
+    """The whole loop as one nonlinear system, which is the fastest that python-control has."""
+    import control
+
+    servo = magnet_servo(*nameplate)
+    saved, reference = servo.to_dict(), al.to_real_signal(limited_reference()[None])
+    A, B, C, Cc, Wc = (saved[key] for key in ("A_real", "B_real", "C_real", "Cc", "Wc"))
+    on_x = saved["Dc"][:, :4]
+
+    def update(time, state, r, parameters):
+        x, z = state[:4], state[4:]
+        command = on_x @ x + Cc @ z
+        u = command / max(1, np.hypot(*command) / 311)
+        return np.concatenate([A @ x + B @ u, z + C @ x - r + Wc @ (u - command)])
+
+    loop, times = (
+        control.nlsys(update, None, inputs=2, states=6, dt=servo.plant.dt),
+        servo.plant.dt * np.arange(4001),
+    )
+    return lambda: al.from_real_signal(control.input_output_response(loop, times, reference).states[:4])
+
+
 CONTENDERS = {
     "lqr": ours,
     "lqr + poles": ours_with_poles,
@@ -235,6 +310,12 @@ CONTENDERS = {
     "dlqr loop (SciPy)": dlqr_loop("scipy"),
     "dlqr loop (slycot)": dlqr_loop("slycot"),
     "simulate": ours_simulation,
+    "motor design": ours_motor,
+    "by hand (slycot)": motor_by_hand,
+    "lqe": ours_lqe,
+    "dlqe (slycot)": dlqe,
+    "simulate with a limit": ours_limited,
+    "input_output_response": clipped_loop,
     "Estimator.filter": ours_filter,
     "frequency_response": ours_response,
     "frequency_response (slycot)": control_response,
@@ -253,6 +334,8 @@ def make_data(family, size):
         L = al.Bimatrix(23.85e-3, 17.65e-3)
         plant = al.sample(-L.inv() @ (0.54 + 665j * L), L.inv(), dt=250e-6, delay=1, frame_speed=665)
         return [al.lqi(plant, Q=[1, 0], R=1e-3, QI=0.1)]
+    if family == "nameplate":  # the magnet motor of motor.py, at rated speed
+        return 3.6, 36e-3, 51e-3, 2 * np.pi * 75, 250e-6
     if family == "frequencies":
         A, B, C = (rng.standard_normal(shape) for shape in ((200, 200), (200, 20), (20, 200)))
         plant = al.WidelyLinearSystem(*map(al.Bimatrix.from_real, (0.06 * A, B, C)))

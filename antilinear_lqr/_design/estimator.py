@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import Any, Generic, NamedTuple, Self
@@ -23,7 +24,10 @@ from .._numerics.linalg import (
     cholesky,
     cholesky_solve,
     divide_by_adjoint,
+    hermitian_part,
     hmul,
+    mul,
+    mulh,
     norm,
     power_of_two,
     same_dtype,
@@ -39,6 +43,8 @@ from .solving import gain_on_next_state, solve_for
 
 # About 140 bits. An error d in the noise moves an undriven pole from the unit circle by sqrt(d / RN).
 _NOISE_SLICES = 4
+# A variance below this share of its terms has lost digits in double precision.
+_CANCELLED = 0.05
 # The bound on the filter gain's relative error up to which double precision is enough.
 _GAIN_ERROR = 1e-10
 _MESSAGES = Messages(
@@ -262,16 +268,21 @@ def _dual_equation(A: Array, C: Array, QN: Array, RN: Array, NN: Array | None, G
         if G is None:
             return Equation.of(adjoint(A), adjoint(C), QN, RN, NN)
         A, C, QN, RN, G, *cross = same_dtype(A, C, QN, RN, G, *([] if NN is None else [NN]))
-        # Rounded, G QN G' would have full rank, and pass noise to states that get none.
-        d = power_of_two(np.sqrt(np.abs(QN.diagonal())))
-        factor = Multiword.of(G * d, _NOISE_SLICES)
-        H = (factor @ Multiword.of(QN / d[:, None] / d) @ factor.adjoint()).hermitian_part()
-        S = factor @ Multiword.of(cross[0] / d[:, None]) if cross else None
-    if not np.isfinite(H.high).all():
+        exact = functools.cache(lambda: _exact_noise(G, QN, *cross))
+        H, S = hermitian_part(mulh(mul(G, QN), G)), mul(G, *cross) if cross else None
+        if (_CANCELLED * np.square(np.abs(G).dot(np.sqrt(np.abs(QN.diagonal())))) > H.diagonal().real).any():
+            H, S = (M and M.high for M in exact())
+    if not np.isfinite(H).all():
         raise ValueError("G QN G^H overflows; scale G or QN down.")
-    return Equation.of(adjoint(A), adjoint(C), H.high, RN, None if S is None else S.high)._replace(
-        exact=(H, S)
-    )
+    return Equation.of(adjoint(A), adjoint(C), H, RN, S)._replace(exact=exact)
+
+
+def _exact_noise(G: Array, QN: Array, NN: Array | None = None) -> tuple[Any, Any]:
+    """``G QN G'`` and ``G NN``. Rounded, the first has full rank, and drives states that no noise does."""
+    d = power_of_two(np.sqrt(np.abs(QN.diagonal())))
+    factor = Multiword.of(G * d, _NOISE_SLICES)
+    H = (factor @ Multiword.of(QN / d[:, None] / d) @ factor.adjoint()).hermitian_part()
+    return H, None if NN is None else factor @ Multiword.of(NN / d[:, None])
 
 
 def _filter_gain_in_double(eq: Equation, result: Result) -> Array | None:

@@ -27,6 +27,7 @@ from .._numerics.linalg import Array, under_feedback
 from .._numerics.real_form import to_stacked
 from .._riccati.equation import Equation
 from .._riccati.extended_precision import exact_residual
+from .._riccati.options import Options
 from .._riccati.pipeline import REGULATOR
 from .._simulation.export import export
 from .._simulation.law import Law
@@ -338,7 +339,11 @@ def lqr(
     """
     options = check_options(method, order, refine, callback)
     plant, Q, R, N = _bind(problem, named)
-    Q, R, N = plant._as_cost(Q, R, N)
+    return design_regulator(plant, *plant._as_cost(Q, R, N), options)
+
+
+def design_regulator(plant: Plant, Q: Matrix, R: Matrix, N: Matrix | None, options: Options) -> Design:
+    """`lqr`, for arguments that have been checked."""
     given = plant.A, plant.B, Q, R, N
     result = solve_for(plant, regulator_equation(*given), options, REGULATOR)
     F, X = plant._result(result.F.conj(), *given), plant._result(result.X, *given)

@@ -25,6 +25,7 @@ from .._models.typing import MatrixT, Unpacks
 from .._models.widely_linear import WidelyLinearSystem
 from .._numerics.linalg import Array
 from .._numerics.poles import MARGINAL
+from .._riccati.options import Options
 from .._simulation.closed_loop import closed_loop
 from .._simulation.export import export, law_arrays
 from .._simulation.law import Law, Terms
@@ -32,7 +33,7 @@ from .._simulation.margins import TimeInvariant
 from .compensator import Form, as_form, estimate_feedback
 from .estimator import Estimator, error_poles
 from .internal_model import InternalModel, as_frequencies, as_tracked
-from .regulator import Design, lqr
+from .regulator import Design, design_regulator
 
 AntiWindup = Literal["deadbeat", "conditioning"]
 
@@ -321,9 +322,13 @@ def lqi(
             cmath.exp(1j * frequencies[0] * plant.dt),
         )
     model = InternalModel.of(plant, frequencies, tracked)
-    weight = Bimatrix._of_paired(scipy.linalg.block_diag(real_map(Q), QI._paired))
+    weight = np.zeros((2 * n + len(model.Phi),) * 2)
+    weight[: 2 * n, : 2 * n], weight[2 * n :, 2 * n :] = real_map(Q), QI._paired
+    R = R if isinstance(R, Bimatrix) else Bimatrix._of_linear(R)
     try:
-        regulator = lqr(_augmented(plant, model), weight, R)
+        regulator = design_regulator(
+            _augmented(plant, model), Bimatrix._of_paired(weight), R, None, Options()
+        )
     except NotStabilizableError as problem:
         if problem.direction is not None and plant.is_stabilizable():
             w = frequencies[np.abs(problem.direction[n:]).argmax() // p]
@@ -363,10 +368,6 @@ def _augmented(plant: Plant, model: InternalModel) -> WidelyLinearSystem:
     (A, B, C, D), labels = plant._paired, plant.state_labels + model.labels
     n, step = len(A), np.zeros((2 * len(labels), 2 * len(labels)))
     step[:n, :n], step[n:, :n], step[n:, n:] = A, model.on_output @ C, model.Phi
-    return WidelyLinearSystem(
-        Bimatrix._of_paired(step),
-        Bimatrix._of_paired(np.concatenate([B, model.on_output @ D])),
-        dt=plant.dt,
-        states=labels if len(set(labels)) == len(labels) else None,
-        inputs=plant.input_labels,
-    )
+    matrices = Bimatrix._of_paired(step), Bimatrix._of_paired(np.concatenate([B, model.on_output @ D]))
+    states = labels if len(set(labels)) == len(labels) else None
+    return WidelyLinearSystem._of(matrices, plant.dt, states, plant.input_labels)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import as_covariance, as_weight
+from .._arguments import as_covariance, as_matrix, as_square, as_weight
 from .._numerics.controllability import UncontrollableMode
 from .._numerics.linalg import Array, real_if_possible
 from .._numerics.poles import poles
@@ -71,6 +71,8 @@ class AntilinearSystem(Plant[Array]):
         names: dict[str, Any] = {"states": self._states, "inputs": self._inputs, "outputs": self._outputs}
         return WidelyLinearSystem(Bimatrix(0, self.A), *matrices, dt=self.dt, name=self.name, **names)
 
+    # With no detour through `_checked`, since calls are most of the time of a small design.
+    _as_square, _as_matrix = staticmethod(as_square), staticmethod(as_matrix)
     _poles = staticmethod(poles)
 
     @property

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+import cmath
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, NoReturn, TypeAlias, overload
@@ -10,12 +10,10 @@ from typing import Any, NoReturn, TypeAlias, overload
 import numpy as np
 
 from .._arguments import Numbers, as_array, as_numbers, block_shapes, describe, is_zero
-from .._errors import WARNING_THRESHOLD
 from .._limits import check_dimension
-from .._numerics.least_norm import least_norm
-from .._numerics.linalg import Array, frozen, norm
-from .._numerics.multiword import Multiword
-from .._numerics.real_form import as_pairs, from_pairs, from_stacked, paired, parts
+from .._numerics.least_norm import invert
+from .._numerics.linalg import Array, frozen
+from .._numerics.real_form import as_pairs, from_pairs, from_stacked, is_linear, paired, parts
 
 
 class Immutable:
@@ -64,12 +62,12 @@ class Bimatrix(Immutable):
 
     def __init__(self, linear: Numbers | None, antilinear: Numbers | None = None) -> None:
         first, second = _as_part("linear", linear), _as_part("antilinear", antilinear)
-        if is_zero(first) or is_zero(second):
-            shape = second.shape if is_zero(first) else first.shape
-            first, second = np.broadcast_to(first, shape), np.broadcast_to(second, shape)
         if first.shape != second.shape:
-            raise ValueError(
-                f"linear and antilinear must have one shape; got {first.shape} and {second.shape}."
+            if not (is_zero(first) or is_zero(second)):
+                shapes = f"{first.shape} and {second.shape}"
+                raise ValueError(f"linear and antilinear must have one shape; got {shapes}.")
+            first, second = (
+                (np.zeros(second.shape), second) if is_zero(first) else (first, np.zeros(first.shape))
             )
         self.__setstate__({"_pair": (first, second), "_by_images": False})
 
@@ -77,8 +75,9 @@ class Bimatrix(Immutable):
         return {"_pair": self._pair, "_by_images": self._by_images}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        pair = tuple(frozen(np.array(M, complex, order="C")) for M in state["_pair"])
-        vars(self).update(state, _pair=pair, shape=pair[0].shape)
+        first, second = state["_pair"]
+        pair = frozen(np.array(first, complex, order="C")), frozen(np.array(second, complex, order="C"))
+        vars(self).update(state, _pair=pair, shape=first.shape)
 
     @classmethod
     def _of(cls, first: Array, second: Array, by_images: bool = False) -> Bimatrix:
@@ -92,6 +91,12 @@ class Bimatrix(Immutable):
         M, (*leading, rows, columns) = object.__new__(cls), real.shape
         vars(M).update(_paired=frozen(real), _by_images=True, shape=(*leading, rows // 2, columns // 2))
         return M
+
+    @classmethod
+    def _of_linear(cls, M: Array) -> Bimatrix:
+        found = cls._of_paired(paired(M))
+        vars(found)["_is_linear"] = True
+        return found
 
     @classmethod
     def from_real(cls, matrix: Numbers) -> Bimatrix:
@@ -183,9 +188,11 @@ class Bimatrix(Immutable):
         real[..., 0::2, 1::2], real[..., 1::2, 1::2] = second.real, second.imag
         return frozen(real)
 
-    @property
-    def _is_linear(self) -> Array:
+    @cached_property
+    def _is_linear(self) -> Any:
         """For each member of a stack."""
+        if len(self.shape) == 2:
+            return is_linear(self._paired) if self._by_images else not np.count_nonzero(self._pair[1])
         first, second = self._pair
         return (second == (1j * first if self._by_images else 0)).all(axis=(-2, -1))
 
@@ -228,14 +235,11 @@ class Bimatrix(Immutable):
         """
         if len(self.shape) > 2 or self.shape[0] != self.shape[1]:
             raise ValueError(f"Only a square Bimatrix has an inverse; got shape {self.shape}.")
-        exponents = np.zeros(2 * len(self), int)
         with np.errstate(all="ignore"):
-            M = Multiword.of(self._paired)
-            z, residual, rhs, error = least_norm(M, np.eye(len(exponents)), exponents, exponents)
-            consistent = (abs(residual) <= WARNING_THRESHOLD * rhs.max(0)).all()
-            if not (consistent and norm(error) <= WARNING_THRESHOLD * norm(z) < math.inf):
-                raise np.linalg.LinAlgError("The Bimatrix is singular: it maps some nonzero vector to zero.")
-        return bimatrix_result(z, self)
+            inverse = invert(self._paired)
+        if inverse is None:
+            raise np.linalg.LinAlgError("The Bimatrix is singular: it maps some nonzero vector to zero.")
+        return bimatrix_result(inverse, self)
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -294,7 +298,7 @@ class Bimatrix(Immutable):
                 raise TypeError(
                     "M + number could mean two things. Add a matrix, such as number * numpy.eye(n)."
                 )
-            other = Bimatrix(np.zeros(self.shape) if is_zero(array) else array)
+            other = Bimatrix(np.zeros(self.shape) if is_zero(array) else other, 0.0)
         if self.shape[-2:] != other.shape[-2:]:
             raise ValueError(f"Bimatrices of shapes {self.shape} and {other.shape} cannot be added.")
         if self._by_images or other._by_images:
@@ -304,7 +308,7 @@ class Bimatrix(Immutable):
     __radd__ = __add__
 
     def __neg__(self) -> Bimatrix:
-        return self._map(np.negative)
+        return self._of_paired(-self._paired) if self._by_images else self._map(np.negative)
 
     def __sub__(self, other: Bimatrix | Numbers) -> Bimatrix:
         return -(-self + other)
@@ -332,6 +336,8 @@ MatrixLike: TypeAlias = Numbers | Bimatrix
 
 
 def _as_part(name: str, value: Numbers | None) -> Array:
+    if isinstance(value, float | complex) and cmath.isfinite(value):
+        return np.array([[value]])
     if hasattr(value, "toarray"):
         check_dimension(name, max(getattr(value, "shape", ()), default=0))
     array = as_numbers(name, 0 if value is None else value)
@@ -352,10 +358,10 @@ def _as_block(name: str, value: Any) -> Bimatrix | None:
     return value
 
 
-def _as_factor(number: object, on_right: bool) -> complex:
+def _as_factor(number: Any, on_right: bool) -> complex:
     if isinstance(number, Bimatrix) or as_numbers("The factor", number).ndim:
         raise TypeError("A Bimatrix is multiplied only by a number. To compose, write M @ N.")
-    factor = complex(as_array("The factor", number).item())
+    factor = complex(_as_part("The factor", number).item())
     if on_right and factor.imag:
         raise TypeError(
             "A complex factor on the right could mean two things. Write c * M to scale the result, or "
@@ -375,11 +381,11 @@ def brief(M: Array, prefix: str) -> str:
 
 def bimatrix_result(M: Array, *given: Matrix | None) -> Bimatrix:
     """The paired ``M``, a result of the ``given`` maps. Where those are all linear, it is made exactly so."""
-    linear = np.array(True)
+    linear: Any = True
     for source in given:
         if isinstance(source, Bimatrix) and not np.count_nonzero(linear := linear & source._is_linear):
             return Bimatrix._of_paired(M)
-    return Bimatrix._of_paired(np.where(linear[..., None, None], paired(parts(M)[0]), M))
+    return Bimatrix._of_paired(np.where(np.asarray(linear)[..., None, None], paired(parts(M)[0]), M))
 
 
 def working(M: Matrix | None) -> Any:

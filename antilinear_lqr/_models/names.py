@@ -12,6 +12,7 @@ Names = Iterable[str] | str | int | None
 
 
 _INDEX = r"((?:\[\d+\])?)$"
+_INDEXED = re.compile(r"\[\d+\]$")
 
 
 def as_label(name: str, label: object) -> str:
@@ -40,7 +41,8 @@ def as_labels(name: str, labels: Names, count: int) -> tuple[str, ...] | None:
 
 def with_suffix(labels: list[str], suffix: str) -> list[str]:
     """The suffix goes before an index: ``x[0]`` becomes ``x_est[0]``."""
-    return [re.sub(_INDEX, rf"_{suffix}\1", label, count=1) for label in labels]
+    ends = (found.start() if (found := _INDEXED.search(label)) else len(label) for label in labels)
+    return [f"{label[:end]}_{suffix}{label[end:]}" for label, end in zip(labels, ends, strict=True)]
 
 
 def real_labels(labels: list[str]) -> list[str]:
@@ -85,7 +87,7 @@ def warn_of_miswiring(system: str | None, ports: dict[str, list[str]], others: l
     faults += [
         f"it takes the name {base!r} to mean {label!r} of the {group} too"
         for group, label in wired
-        if (base := re.sub(r"\[\d+\]$", "", label)) != label and base in plain
+        if (base := _INDEXED.sub("", label)) != label and base in plain
     ]
     if faults:
         warn(f"control.interconnect will miswire this system: {faults[0]}. Rename it.", UserWarning)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -59,7 +59,7 @@ class Plant(Analysis[MatrixT], Immutable):
     ) -> None:
         refuse_statespace("A", A)
         square = self._as_square("A", A)
-        n = p = len(square)
+        n = len(square)
         no_input = B is None or getattr(B, "shape", None) == (n, 0)
         matrices = {"A": square, "B": self._zeros(n, 0) if no_input else self._as_matrix("B", B, rows=n)}
         m = matrices["B"].shape[1]
@@ -70,12 +70,24 @@ class Plant(Analysis[MatrixT], Immutable):
             matrices["D"] = self._zeros(p, m) if no_feedthrough else self._as_matrix("D", D, p, m)
         elif D is not None:
             raise ValueError("D needs C: without C the output is the state, y = x. Got D and no C.")
+        self._set(matrices, _sampling_period(dt), name, states, inputs, outputs)
+
+    def _set(
+        self,
+        matrices: Mapping[str, Any],
+        dt: float | bool,
+        name: str | None = None,
+        states: Names = None,
+        inputs: Names = None,
+        outputs: Names = None,
+    ) -> None:
+        (n, m), p = matrices["B"].shape, matrices.get("C", matrices["A"]).shape[0]
         self.__setstate__(
             {
                 "C": None,
                 "D": None,
                 **matrices,
-                "dt": _sampling_period(dt),
+                "dt": dt,
                 "name": None if name is None else as_label("name", name),
                 "_states": as_labels("states", states, n),
                 "_inputs": as_labels("inputs", inputs, m),

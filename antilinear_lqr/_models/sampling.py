@@ -9,6 +9,7 @@ two values of an input act in one period, and each part of it is sampled like th
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -125,19 +126,15 @@ def sample(
     for i, age in waiting:
         step[pair[i, age], pair[i, age - 1]] = _EYE
     names = model.input_labels
-    return WidelyLinearSystem(
+    observed = output[:, :size]
+    matrices = (
         bimatrix_result(step[:, :size], model.A, model.B if waiting else None),
         bimatrix_result(step[:, size:], model.A, model.B),
-        bimatrix_result(output[:, :size], model.C, model.D)
-        if pieces
-        else Bimatrix._of_paired(output[:, :size]),
+        bimatrix_result(observed, model.C, model.D) if pieces else Bimatrix._of_paired(observed),
         Bimatrix._of_paired(output[:, size:]),
-        dt=period,
-        name=name,
-        states=model.state_labels + [with_suffix([names[i]], f"delay{age}")[0] for i, age in waiting],
-        inputs=names,
-        outputs=outputs,
     )
+    labels = model.state_labels + [with_suffix([names[i]], f"delay{age}")[0] for i, age in waiting]
+    return WidelyLinearSystem._of(matrices, period, labels, names, name=name, outputs=outputs)
 
 
 def _identity(A: MatrixLike) -> Array:
@@ -145,7 +142,9 @@ def _identity(A: MatrixLike) -> Array:
     return np.eye(len(WidelyLinearSystem._as_square("A", A)))
 
 
-def _for_each_input(name: str, value: Numbers, m: int) -> list[float]:
+def _for_each_input(name: str, value: Any, m: int) -> list[float]:
+    if type(value) in (int, float) and abs(value) < 1e300:
+        return [value] * m
     given = as_array(name, value)
     if given.dtype.kind == "c" or given.size not in (1, m) or given.size not in (*given.shape, 1):
         raise ValueError(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,11 +15,13 @@ from .._arguments import (
     require_semidefinite,
     symmetrized,
 )
+from .._limits import limits
 from .._numerics.controllability import UncontrollableMode
 from .._numerics.linalg import EPS, Array, norm
 from .._numerics.poles import poles
 from .._numerics.real_form import as_pairs, from_pairs, from_stacked, to_stacked
 from .bimatrix import Bimatrix, bimatrix_result, require_real_form
+from .names import Names
 from .plant import Plant
 
 
@@ -54,6 +57,15 @@ class WidelyLinearSystem(Plant[Bimatrix]):
     array([0.25, 0.75])
     """
 
+    @classmethod
+    def _of(
+        cls, matrices: Sequence[Bimatrix], dt: float | bool, states: Names, inputs: Names, **names: Any
+    ) -> Self:
+        """From A and B, or all four matrices, that the library made itself and so need no checks."""
+        plant = object.__new__(cls)
+        plant._set(dict(zip("ABCD", matrices, strict=False)), dt, states=states, inputs=inputs, **names)
+        return plant
+
     @property
     def _working(self) -> tuple[Array, Array, Array, Array]:
         return self._paired
@@ -62,8 +74,19 @@ class WidelyLinearSystem(Plant[Bimatrix]):
     def _checked(check: Callable[..., Array], name: str, value: Any, *sizes: int | None) -> Bimatrix:
         if isinstance(value, Bimatrix):
             return value._map(lambda M: check(name, M, *sizes))
-        linear = check(name, value, *sizes)
-        return Bimatrix._of(linear, np.zeros_like(linear))
+        return Bimatrix._of_linear(check(name, value, *sizes))
+
+    @classmethod
+    def _as_square(cls, name: str, value: Any) -> Bimatrix:
+        is_square = isinstance(value, Bimatrix) and _fits(value, len(value), len(value))
+        return value if is_square else super()._as_square(name, value)
+
+    @classmethod
+    def _as_matrix(
+        cls, name: str, value: Any, rows: int | None = None, columns: int | None = None
+    ) -> Bimatrix:
+        fits = isinstance(value, Bimatrix) and _fits(value, rows, columns)
+        return value if fits else super()._as_matrix(name, value, rows, columns)
 
     @staticmethod
     def _as_weight(name: str, value: Any, size: int, covariance: bool = False) -> Bimatrix:
@@ -104,3 +127,10 @@ class WidelyLinearSystem(Plant[Bimatrix]):
         w = max(mode.direction.real, mode.direction.imag, key=norm)
         participation = mode.participation.reshape(-1, 2).max(axis=1)
         return UncontrollableMode(mode.pole, from_pairs(w), participation), self.state_labels
+
+
+def _fits(M: Bimatrix, rows: int | None, columns: int | None) -> bool:
+    """Whether it can be taken as it is. Arithmetic on bimatrices may have overflowed."""
+    p, m, *stack = M.shape
+    fits = not stack and rows in (p, None) and columns in (m, None) and 0 < p <= limits.max_states >= m > 0
+    return fits and math.isfinite(norm(M._paired))

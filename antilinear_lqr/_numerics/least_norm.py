@@ -17,12 +17,15 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import lapack
 
-from .linalg import EPS, Array, hmul, ldexp, mul
+from .._errors import WARNING_THRESHOLD
+from .linalg import EPS, Array, hmul, ldexp, mul, norm
 from .multiword import Multiword
 
 # Room for a condition number of 1e15, and for units that differ by as much again.
 _SLICES = 4
 _MAX_STEPS = 40
+# An inverse in double precision is kept if its error is sure to be below this.
+_DOUBLE_ERROR = 1e-14
 
 
 class LeastNormSolution(NamedTuple):
@@ -62,6 +65,25 @@ def least_norm(M: Multiword, rhs: Array, rows: Array, columns: Array) -> LeastNo
     return LeastNormSolution(
         ldexp(z, exponents), ldexp(residual, size), ldexp(rhs, size), ldexp(error, exponents)
     )
+
+
+def invert(M: Array) -> Array | None:
+    """``M^-1``, or None if there is none to working precision.
+
+    The relative error of an inverse ``Z`` is at most ``|Z M - I|``, and ``eps | |Z| |M| |`` bounds the
+    rounding of that. Where they are small, double precision is enough.
+    """
+    eye = np.eye(len(M))
+    _, _, Z, singular = lapack.dgesv(M, eye)
+    if (
+        not singular
+        and (np.abs(mul(Z, M) - eye) + EPS * mul(np.abs(Z), np.abs(M))).sum(axis=1).max() <= _DOUBLE_ERROR
+    ):
+        return Z
+    exponents = np.zeros(len(M), int)
+    Z, residual, rhs, error = least_norm(Multiword.of(M), eye, exponents, exponents)
+    consistent = (abs(residual) <= WARNING_THRESHOLD * rhs.max(0)).all()
+    return Z if consistent and norm(error) <= WARNING_THRESHOLD * norm(Z) < math.inf else None
 
 
 def _independent_parts(M: Array) -> Iterator[tuple[Array, Array]]:

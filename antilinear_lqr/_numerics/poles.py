@@ -5,8 +5,6 @@ They come from LAPACK's QR algorithm, on each balanced irreducible diagonal bloc
 
 from __future__ import annotations
 
-import graphlib
-
 import numpy as np
 import scipy.linalg
 
@@ -21,13 +19,17 @@ ON_CIRCLE = 1e-13
 MARGINAL = 1e-7
 # A product this much smaller than is usual for its factors has lost digits to cancellation.
 _CANCELLED = 0.05
+_SMALL = 16
 
 
 def poles(A: Array) -> Array:
     """The 2n poles ``+-sqrt(eig(~A A))``. If ``A`` is real, the first n are its eigenvalues."""
     with np.errstate(all="ignore"):
         roots = np.concatenate(
-            [_roots(A[np.ix_(block, block)]) for block in sorted(irreducible_blocks(A), key=min)]
+            [
+                _roots(A[block][:, block])
+                for block in sorted(irreducible_blocks(A), key=lambda block: block[0])
+            ]
         )
     return np.concatenate([roots, -roots])
 
@@ -39,18 +41,21 @@ def irreducible_blocks(A: Array) -> list[Array]:
     """
     if A.all():
         return [np.arange(len(A))]
-    from scipy.sparse.csgraph import connected_components
-
-    count, labels = connected_components(A != 0, connection="strong")
-    rows, columns = (labels[index].tolist() for index in np.nonzero(A))
-    earlier: dict[int, set[int]] = {label: set() for label in range(count)}
-    for row, column in set(zip(rows, columns, strict=True)):
-        earlier[column] |= {row} - {column}
-    return [np.flatnonzero(labels == label) for label in graphlib.TopologicalSorter(earlier).static_order()]
+    # The transitive closure of the graph, by repeated squaring.
+    paths, count = np.asfortranarray(A != 0, np.float32), 0
+    np.fill_diagonal(paths, 1)
+    while count < (count := int(np.count_nonzero(paths))):
+        paths = np.sign(mul(paths, paths))
+    firsts = (paths * paths.T).argmax(axis=1)
+    # A block has paths to more states than any that comes after it.
+    reached = paths.sum(axis=1).tolist()
+    return [(firsts == i).nonzero()[0] for i in sorted(set(firsts.tolist()), key=lambda i: (-reached[i], i))]
 
 
 def _roots(A: Array) -> Array:
     """One pole of each pair."""
+    if len(A) == 1:
+        return np.array([np.abs(a) if (a := A.item()).imag else a.real], complex)
     d = balancing_scales(A)
     A = A * (d / d[:, None])
     exponent = int(np.frexp(np.abs(A / 2).max())[1])
@@ -66,6 +71,8 @@ def _roots(A: Array) -> Array:
 
 
 def _eigenvalues(M: Array) -> Array:
+    if len(M) <= _SMALL:  # NumPy's call is the cheaper, and too small to wake its threads
+        return np.linalg.eigvals(M).astype(complex, copy=False)
     return scipy.linalg.eigvals(M, overwrite_a=True, check_finite=False)
 
 

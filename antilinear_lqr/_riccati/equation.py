@@ -34,7 +34,7 @@ class Equation(NamedTuple):
     R: Array
     S: Array | None = None
     exact: Any = None
-    """``H`` and ``S`` as `Multiword` matrices, if they are products whose rank rounding would raise."""
+    """If ``H`` and ``S`` are rounded products, a function that gives them as `Multiword` matrices."""
 
     @classmethod
     def of(cls, A: Array, B: Array, H: Array, R: Array, S: Array | None = None) -> Equation:

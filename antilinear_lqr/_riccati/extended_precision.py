@@ -39,7 +39,7 @@ def evaluate_multiword(
 ) -> MultiwordEvaluation:
     """Raises `Breakdown` if ``R_X`` is singular to within ``min_eigenvalue`` or the roundoff of ``X``."""
     A, B, H, R = (Multiword.of(M, X.slices) for M in eq[:4])
-    H, S = eq.exact or (H, None if eq.S is None else Multiword.of(eq.S, X.slices))
+    H, S = eq.exact() if eq.exact else (H, None if eq.S is None else Multiword.of(eq.S, X.slices))
     conj_X = X.conj()
     BX = B.adjoint() @ conj_X
     R, P = R + BX @ B, BX @ A

@@ -17,8 +17,8 @@ except ImportError:
 else:
     compiled = True
 
-# With more states or inputs, LAPACK gains more than the calls from Python cost.
-_UP_TO = 32
+# With more states or inputs, single precision gains more than the calls from Python cost.
+_UP_TO = 63
 # The kernel's norms are plain sums of squares, which could overflow or vanish outside this range.
 _LEAST, _MOST = 1e-60, 1e60
 

@@ -1,8 +1,8 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, infer_types=True
 """AFPI and the quick error estimate for small equations, compiled, and free of the GIL.
 
-The steps are those of equation.py, doubling.py and error_estimate.py, with a dense G and in the same
-notation and with the same sources.
+The steps are those of equation.py, doubling.py and error_estimate.py, in the same notation and with
+the same sources.
 Nothing here raises for an equation that goes wrong: its error estimate is then infinite or NaN.
 """
 
@@ -16,13 +16,15 @@ from .scaling import SPREAD as _SPREAD
 
 include "small.pxi"
 
-cdef double DECAYED = _DECAYED, SPREAD = _SPREAD
+cdef double DECAYED = _DECAYED, SPREAD = _SPREAD, MAX_RANK = 0.6
 
 cdef enum:
     # Slower loops than 2**16 steps are seldom accurate enough without refinement.
     DOUBLINGS = 16
     # The most matrices that are in use at once.
     POOL_SIZE = 100
+    # With fewer states, factors of G save nothing.
+    LOW_RANK_FROM = 12
 
 
 cdef struct Equation:
@@ -35,7 +37,8 @@ cdef struct Evaluation:
 
 
 cdef struct RiccatiMap:
-    Matrix A, G, H
+    # While it has fewer columns than rows, G stands for the product G V'.
+    Matrix A, G, V, H
 
 
 cdef struct Record:
@@ -60,16 +63,36 @@ cdef Evaluation evaluate(Equation eq, Matrix X) noexcept nogil:
     return Evaluation(F, T, add(add(hermitian_part(image), eq.H, 1), X, -1), R)
 
 
+cdef inline bint is_low_rank(Matrix G) noexcept nogil:
+    return G.columns < G.rows
+
+
+cdef RiccatiMap store(RiccatiMap place, Matrix A, Matrix G, Matrix V, Matrix H) noexcept nogil:
+    """The map in the memory of ``place``, with G multiplied out once its rank is too high to pay."""
+    if V.data != NULL and (G.rows < LOW_RANK_FROM or G.columns > MAX_RANK * G.rows):
+        G = hermitian_part(mulh(G, V))
+    place.G.columns = place.V.columns = G.columns
+    if is_low_rank(G):
+        assign(place.V, V)
+    return RiccatiMap(assign(place.A, A), assign(place.G, G), place.V, assign(place.H, H))
+
+
 cdef Matrix afpi(Equation eq, Record* record) noexcept nogil:
     """The limit of AFPI(2) from H. The first pass is the transformation: a map after its conjugate."""
     pool, shifted = eq.A.pool, evaluate(eq, eq.H)
-    outer = RiccatiMap(shifted.T, hermitian_part(mul(eq.B, solve(shifted.R, adjoint(eq.B), True))), shifted.residual)
-    inner = RiccatiMap(conj(outer.A), conj(outer.G), conj(outer.H))
+    outer = RiccatiMap(like(eq.A), like(eq.A), like(eq.A), like(eq.A))
+    outer = store(outer, shifted.T, eq.B, adjoint(solve(shifted.R, adjoint(eq.B), True)), shifted.residual)
+    inner = RiccatiMap(conj(outer.A), conj(outer.G), conj(outer.V), conj(outer.H))
     eye, mark = identity(pool, eq.A.rows), pool.free
     for count in range(DOUBLINGS + 1):
         pool.free = mark
-        W = solve(add(eye, mul(outer.G, inner.H), 1), eye, False)
-        T = mul(W, outer.A)
+        if is_low_rank(outer.G):  # (I + G V' H)^-1 = I - G W V' H, by the Sherman-Morrison-Woodbury identity
+            VH = hmul(outer.V, inner.H)
+            W = inverse(add(identity(pool, VH.rows), mul(VH, outer.G), 1))
+            T = add(outer.A, mul(outer.G, mul(W, mul(VH, outer.A))), -1)
+        else:
+            W = inverse(add(eye, mul(outer.G, inner.H), 1))
+            T = mul(W, outer.A)
         update = hermitian_product(outer.A, mul(inner.H, T))
         H = add(outer.H, update, 1)
         if count:
@@ -78,22 +101,25 @@ cdef Matrix afpi(Equation eq, Record* record) noexcept nogil:
             record.changes[count - 1] = change = norm(update) / max(norm(H), norm(X))
             if not change * min(1.0, norm(T)) ** 2 > EPS:
                 break
-        G_term = hermitian_part(mul(inner.A, mul(mul(W, outer.G), adjoint(inner.A))))
-        A, G = mul(inner.A, T), add(inner.G, G_term, 1)
-        inner = outer = RiccatiMap(assign(outer.A, A), assign(outer.G, G), assign(outer.H, H))
+        if is_low_rank(outer.G):
+            G, V = beside(inner.G, mul(inner.A, mul(outer.G, W))), beside(inner.V, mul(inner.A, outer.V))
+        else:
+            G = add(inner.G, hermitian_product(adjoint(inner.A), mulh(mul(W, outer.G), inner.A)), 1)
+            V = Matrix(NULL, 0, 0, pool)
+        inner = outer = store(outer, mul(inner.A, T), G, V, H)
     return X
 
 
 cdef (Matrix, double) smith_solve(Matrix T, Matrix W) noexcept nogil:
     """The sum and its amplification, which is infinite unless the loop is seen to decay."""
-    X, power = add(W, hmul(T, mul(conj(W), T)), 1), mul(conj(T), T)
+    X, power = add(W, hermitian_product(T, mul(conj(W), T)), 1), mul(conj(T), T)
     cdef double energy = T.rows + norm(T) ** 2, horizon = 2, square
     mark = T.pool.free
     for _ in range(DOUBLINGS):
         T.pool.free, square = mark, norm(power) ** 2
         if square <= DECAYED * DECAYED:
             return X, energy / T.rows
-        assign(X, add(X, hmul(power, mul(X, power)), 1))
+        assign(X, add(X, hermitian_product(power, mul(X, power)), 1))
         energy, horizon = energy + horizon * square, 2 * horizon
         assign(power, mul(power, power))
     return X, INFINITY

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._numerics.balancing import balancing_scales, max_plus_exponents
 from .._numerics.linalg import Array, norm, power_of_two, ratio
+from .._numerics.multiword import Multiword
 from .equation import Equation
 
 # Units that differ by less than this do no harm, and are left alone.
@@ -38,10 +39,12 @@ class Scaling(NamedTuple):
         rows = d[:, None]
         S = None if eq.S is None else eq.S * rows * e
         scaled = Equation.of(eq.A * (d / rows), eq.B * (e / rows), eq.H * rows * d, eq.R * e[:, None] * e, S)
-        if eq.exact is None:
-            return scaled
-        H, cross = eq.exact
-        return scaled._replace(exact=(H.map(self.to_solver), cross and cross.map(lambda M: M * rows * e)))
+
+        def exact() -> tuple[Multiword, Multiword | None]:
+            H, cross = eq.exact()
+            return H.map(self.to_solver), cross and cross.map(lambda M: M * rows * e)
+
+        return scaled._replace(exact=eq.exact and exact)
 
     def to_solver(self, X: Array) -> Array:
         return X if self.states is None else X * self.states[:, None] * self.states

@@ -7,7 +7,7 @@ from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
 from libc.math cimport NAN, fabs, sqrt
 from libc.string cimport memcpy, memset
 
-from scipy.linalg import cython_blas
+from scipy.linalg import cython_blas, cython_lapack
 
 
 cdef struct Pool:
@@ -30,19 +30,30 @@ ctypedef void (*Gemm)(
 ) noexcept nogil
 
 
-cdef Gemm find_gemm(name) except? NULL:
+ctypedef void (*Getrf)(int*, int*, double*, int*, int*, int*) noexcept nogil
+ctypedef void (*Getri)(int*, double*, int*, int*, double*, int*, int*) noexcept nogil
+
+
+cdef void* find(library, name, int sizes) except? NULL:
     """SciPy's, found at run time so that the build needs no SciPy. NULL unless it takes C's int for sizes."""
-    capsule = getattr(cython_blas, "__pyx_capi__", {}).get(name)
+    capsule = getattr(library, "__pyx_capi__", {}).get(name)
     if capsule is None:
         return NULL
     cdef const char* signature = PyCapsule_GetName(capsule)
-    return <Gemm> PyCapsule_GetPointer(capsule, signature) if signature.count(b" int *") == 6 else NULL
+    takes_int = signature.replace(b"(", b" ").count(b" int *") == sizes
+    return PyCapsule_GetPointer(capsule, signature) if takes_int else NULL
 
 
-cdef Gemm dgemm = find_gemm("dgemm"), zgemm = find_gemm("zgemm")
+cdef Gemm dgemm = <Gemm> find(cython_blas, "dgemm", 6), zgemm = <Gemm> find(cython_blas, "zgemm", 6)
+cdef Getrf dgetrf = <Getrf> find(cython_lapack, "dgetrf", 5), zgetrf = <Getrf> find(cython_lapack, "zgetrf", 5)
+cdef Getri dgetri = <Getri> find(cython_lapack, "dgetri", 5), zgetri = <Getri> find(cython_lapack, "zgetri", 5)
 # With fewer multiplications than this, a call of BLAS costs more than it saves.
 cdef enum:
     BLAS_FROM = 200
+    # Likewise the size from which LAPACK inverts.
+    LAPACK_FROM = 12
+    # The rows of one panel of a Hermitian product.
+    PANEL = 16
 
 
 cdef inline int length(Matrix M) noexcept nogil:
@@ -132,14 +143,19 @@ cdef inline double largest(Matrix M) noexcept nogil:
     return size
 
 
-cdef Matrix mul(Matrix A, Matrix B) noexcept nogil:
-    cdef Matrix C = empty(A.pool, A.rows, B.columns)
+cdef Matrix product(Matrix A, bint adjoint_A, Matrix B, bint adjoint_B) noexcept nogil:
+    cdef int m = A.columns if adjoint_A else A.rows, n = B.rows if adjoint_B else B.columns
+    cdef int inner = A.rows if adjoint_A else A.columns
+    cdef Matrix C = empty(A.pool, m, n)
     cdef Gemm gemm = zgemm if A.pool.width == 2 else dgemm
     cdef double[2] one = [1, 0], zero = [0, 0]
-    cdef int m = A.rows, n = B.columns, inner = A.columns
+    cdef const char* first = b"C" if adjoint_B else b"N"
+    cdef const char* second = b"C" if adjoint_A else b"N"
     if gemm != NULL and m * n * inner >= BLAS_FROM:
-        gemm(b"N", b"N", &n, &m, &inner, one, B.data, &n, A.data, &inner, zero, C.data, &n)
-    elif A.pool.width == 2:
+        gemm(first, second, &n, &m, &inner, one, B.data, &B.columns, A.data, &A.columns, zero, C.data, &n)
+        return C
+    A, B = adjoint(A) if adjoint_A else A, adjoint(B) if adjoint_B else B
+    if A.pool.width == 2:
         complex_product(A.data, B.data, C.data, m, n, inner)
     else:
         real_product(A.data, B.data, C.data, m, n, inner)
@@ -173,12 +189,48 @@ cdef inline void complex_product(double* A, double* B, double* C, int m, int n, 
 
 cdef inline Matrix hmul(Matrix A, Matrix B) noexcept nogil:
     """A' B."""
-    return mul(adjoint(A), B)
+    return product(A, True, B, False)
 
 
-cdef inline Matrix hermitian_product(Matrix A, Matrix B) noexcept nogil:
-    """A' B where that is known to be Hermitian."""
-    return hermitian_part(hmul(A, B))
+cdef inline Matrix mulh(Matrix A, Matrix B) noexcept nogil:
+    """A B'."""
+    return product(A, False, B, True)
+
+
+cdef inline Matrix mul(Matrix A, Matrix B) noexcept nogil:
+    return product(A, False, B, False)
+
+
+cdef Matrix beside(Matrix A, Matrix B) noexcept nogil:
+    """[A, B]."""
+    cdef Matrix C = empty(A.pool, A.rows, A.columns + B.columns)
+    for i in range(A.rows):
+        memcpy(entry(C, i, 0), entry(A, i, 0), A.columns * A.pool.width * sizeof(double))
+        memcpy(entry(C, i, A.columns), entry(B, i, 0), B.columns * A.pool.width * sizeof(double))
+    return C
+
+
+cdef Matrix hermitian_product(Matrix A, Matrix B) noexcept nogil:
+    """A' B where that is known to be Hermitian. Of a large one, only one triangle is computed."""
+    cdef Gemm gemm = zgemm if A.pool.width == 2 else dgemm
+    cdef int n = A.columns, panel, start, rows, columns
+    if n < 3 * PANEL or gemm == NULL:
+        return hermitian_part(hmul(A, B))
+    cdef Matrix C = empty(A.pool, n, n)
+    cdef double[2] one = [1, 0], zero = [0, 0]
+    for panel in range((n + PANEL - 1) // PANEL):
+        start = panel * PANEL
+        rows, columns = min(<int> PANEL, n - start), n - start
+        gemm(
+            b"N", b"C", &columns, &rows, &A.rows, one, entry(B, 0, start), &n, entry(A, 0, start), &n,
+            zero, entry(C, start, start), &n,
+        )
+    for i in range(n):
+        for j in range(i + 1):
+            entry(C, i, j)[0] = entry(C, j, i)[0]
+            if C.pool.width == 2:
+                entry(C, i, j)[1] = -entry(C, j, i)[1] if j < i else 0
+    return C
 
 
 cdef inline void add_row(
@@ -228,6 +280,22 @@ cdef Matrix solve(Matrix M, Matrix B, bint definite) noexcept nogil:
             re, im = -entry(rows, i, k)[0], -imag(rows, i, k)
             add_row(entry(rows, i, n), entry(rows, k, n), re, im, count, width)
         memcpy(entry(X, k, 0), entry(rows, k, n), count * width * sizeof(double))
+    return X
+
+
+cdef Matrix inverse(Matrix M) noexcept nogil:
+    """Not finite if M is singular. LAPACK sees the transpose, and so gives the transpose of the inverse."""
+    cdef Getrf getrf = zgetrf if M.pool.width == 2 else dgetrf
+    cdef Getri getri = zgetri if M.pool.width == 2 else dgetri
+    cdef int n = M.rows, size = n * n, singular = 0
+    if n < LAPACK_FROM or getrf == NULL or getri == NULL:
+        return solve(M, identity(M.pool, n), False)
+    cdef Matrix X = copy(M)
+    cdef int* pivots = <int*> empty(M.pool, 1, n).data
+    getrf(&n, &n, X.data, &n, pivots, &singular)
+    if singular:
+        return add(X, X, NAN)
+    getri(&n, X.data, &n, pivots, like(M).data, &size, &singular)
     return X
 
 

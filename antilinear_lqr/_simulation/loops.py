@@ -18,6 +18,17 @@ from .actuator import Limit, algebraic_loop_inverse, solve_input
 from .law import Law, Port, Terms
 from .signals import Exogenous, apply, filled, total
 
+try:
+    from . import kernel
+except ImportError:
+    compiled = False
+else:
+    compiled = True
+
+# With more multiplications in a step and more real states than these, BLAS gains more than Python costs.
+_KERNEL_WORK, _KERNEL_STATES = 2**15, 16
+# The multiplications in one call of the kernel: a few milliseconds.
+_PIECE = 2**22
 # An unstable loop is reported once the state is this many times what was put into it.
 _DIVERGED = 1e12
 
@@ -95,19 +106,13 @@ def _padded(signal: Array | None, before: int, after: int) -> Array | None:
 def run_law(loop: Interconnection, limit: Limit, z: Array) -> tuple[Array, list[Warning]]:
     """Fill in ``z`` from its first sample, and return the inputs and any warning."""
     loop = loop.linear() if limit is None else loop
-    A, B, C, feedthrough, anti_windup, offset, forcing = loop
+    A, B, C, _, _, offset, forcing = loop
     shape = (*z.shape[:2], B.shape[1])
     z[1:] = filled(total(forcing, apply(B, offset) if limit is None else None), z.shape)[:-1]
     excitation = _largest(z)
     if limit is not None:
-        u, C = np.array(filled(offset, shape)), np.broadcast_to(C, (len(z), *C.shape[-2:]))
-        for k in range(len(z)):
-            explicit = u[k] + z[k] @ C[k].T
-            if feedthrough is None and not callable(limit):
-                command, u[k] = solve_input(explicit, None, limit)
-            else:
-                command, u[k] = np.stack([solve_input(one, feedthrough, limit) for one in explicit], axis=1)
-            z[k + 1 : k + 2] += z[k] @ A.T + u[k] @ B.T + (u[k] - command) @ anti_windup.T
+        u = np.array(filled(offset, shape), order="C")
+        _run_limited(loop, limit, z, u)
         return u, _divergence(z, excitation, None)
     if C.ndim == 2:
         propagate(under_feedback(A, B, -C), z)
@@ -116,6 +121,26 @@ def run_law(loop: Interconnection, limit: Limit, z: Array) -> tuple[Array, list[
             z[k + 1] += z[k] @ A.T + (z[k] @ C[k].T) @ B.T
     u = np.array(filled(total(apply(C, z), offset), shape))
     return u, _divergence(z, excitation, lambda: _mean_radius(A, B, C[None] if C.ndim == 2 else C[:-1]))
+
+
+def _run_limited(loop: Interconnection, limit: Limit, z: Array, u: Array) -> None:
+    """In place of ``z``, which holds the forcing, and ``u``, which holds the offset."""
+    A, B, C, feedthrough, anti_windup = loop[:5]
+    C, work = np.broadcast_to(C, (len(z), *C.shape[-2:])), z.shape[1] * B.size + z.shape[1] * A.size
+    is_plain = feedthrough is None and not callable(limit)
+    if is_plain and compiled and (work <= _KERNEL_WORK or len(A) <= _KERNEL_STATES):
+        A, B, anti_windup = map(np.ascontiguousarray, (A, B, anti_windup))
+        limits, count = np.broadcast_to(np.asarray(limit), B.shape[1] // 2), _PIECE // work + 1
+        for start in range(0, len(z), count):  # between two pieces, Python can see a Ctrl-C
+            kernel.run_limited(A, B, C, anti_windup, limits, z, u, start, min(start + count, len(z)))
+        return
+    for k in range(len(z)):
+        explicit = u[k] + z[k] @ C[k].T
+        if is_plain:
+            command, u[k] = solve_input(explicit, None, limit)
+        else:
+            command, u[k] = np.stack([solve_input(one, feedthrough, limit) for one in explicit], axis=1)
+        z[k + 1 : k + 2] += z[k] @ A.T + u[k] @ B.T + (u[k] - command) @ anti_windup.T
 
 
 def saturated_at_end(loop: Interconnection, z: Array, u: Array, samples: int) -> Array:

@@ -169,3 +169,10 @@ def test_a_plant_that_explodes_within_a_sample_is_told_to_sample_faster(rng):
     A = V @ scipy.linalg.block_diag([[31, 140], [-140, 31]], -1, -10) @ np.linalg.inv(V)
     with pytest.raises(al.ConvergenceError, match=r"factor of 2\.\de\+13.*Sample faster"):
         al.lqr(al.sample(A, V.sum(axis=1), dt=1), 1, 1)
+
+
+def test_noise_sources_that_nearly_cancel_keep_their_digits():
+    G, QN = [[0.3, -0.1 - 1e-9]], [[1, 3], [3, 9]]
+    with mpmath.workdps(50):
+        variance = rounded(exact(G) * exact(QN) * exact(G).H).real
+    assert error(al.lqe(S(0, None, 1), QN, 1, G=G).P, variance) < 1e-11

@@ -1,8 +1,9 @@
 import pickle
 
+import mpmath
 import numpy as np
 import pytest
-from support import bimatrix, error, for_random_seeds, gaussian, powers_of_two, real, stack
+from support import bimatrix, error, exact, for_random_seeds, gaussian, powers_of_two, real, rounded, stack
 
 import antilinear_lqr as al
 
@@ -99,3 +100,17 @@ def test_blocks_act_as_their_parts_do(rng):
 def test_blocks_that_do_not_fit_are_named(rows, message):
     with pytest.raises((ValueError, TypeError), match=message):
         al.Bimatrix.block(rows)
+
+
+@pytest.mark.parametrize("gap", [1, 1e-3, 1e-6, 1e-12])
+def test_an_inverse_keeps_its_digits_however_ill_conditioned(gap):
+    M = np.array([[0.3, 0.7], [0.3, 0.7 + gap]])
+    with mpmath.workdps(50):
+        assert error(al.to_real_matrix(al.Bimatrix.from_real(M).inv()), rounded(exact(M) ** -1)) < 1e-14
+
+
+def test_one_that_overflowed_is_no_plant():
+    with np.errstate(all="ignore"):
+        huge = 1e200 * al.Bimatrix(1e200)
+        with pytest.raises(ValueError, match="A must be finite"):
+            al.WidelyLinearSystem(huge)

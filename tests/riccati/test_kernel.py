@@ -79,7 +79,10 @@ def test_the_two_solvers_agree_in_results_errors_and_warnings(rng):
     assert np.linalg.norm(ours.F - theirs.F) <= 1e-8 * np.linalg.norm(theirs.F)
 
 
-@pytest.mark.parametrize(("n", "m"), [(1, 1), (2, 1), (3, 5), (7, 2), (16, 4), (32, 8), (32, 32), (1, 32)])
+@pytest.mark.parametrize(
+    ("n", "m"),
+    [(1, 1), (2, 1), (3, 5), (7, 2), (16, 4), (32, 8), (32, 32), (1, 32), (13, 1), (50, 5), (63, 20)],
+)
 @pytest.mark.parametrize("part", [np.array, np.real])
 def test_a_well_conditioned_problem_takes_the_same_steps_in_the_kernel(rng, n, m, part):
     given = [part(M) for M in cross_problem(rng, n, m)]
