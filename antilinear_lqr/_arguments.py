@@ -77,7 +77,7 @@ def is_zero(array: Array) -> bool:
     return array.size == 1 and array.ndim <= 2 and array.item() == 0
 
 
-def _is_vector(array: Array) -> bool:
+def is_vector(array: Array) -> bool:
     """Whether it is flat, or a row or a column as ``loadmat`` gives them."""
     return array.ndim < 2 or (array.ndim == 2 and 1 in array.shape)
 
@@ -144,7 +144,7 @@ def as_matrix(name: str, value: Any, rows: int | None = None, columns: int | Non
     given = array.shape
     if rows is not None and columns is not None and is_zero(array):
         return np.zeros((rows, columns), order="F")
-    if _is_vector(array):
+    if is_vector(array):
         if rows == array.size and columns in (None, 1):
             array = array.reshape(-1, 1)
         elif array.ndim < 2 or (columns == array.size and rows in (None, 1)):
@@ -180,7 +180,7 @@ def as_weight(name: str, value: Any, size: int) -> Array:
 def full_weight(name: str, array: Array, size: int) -> Array:
     if array.shape == (size, size):
         return _finite_copy(name, array)
-    if _is_vector(array) and (array.size == size or array.shape in ((), (1, 1))):
+    if is_vector(array) and (array.size == size or array.shape in ((), (1, 1))):
         diagonal = _finite_copy(name, array).ravel()
         W = np.zeros((size, size), diagonal.dtype)
         W.ravel()[:: size + 1] = diagonal
@@ -244,7 +244,7 @@ def as_vectors(name: str, value: Any, size: int) -> Array:
     array = as_numbers(name, value)
     if is_zero(array):
         return np.zeros(size)
-    if _is_vector(array) and array.size == size:
+    if is_vector(array) and array.size == size:
         array = array.reshape(size)
     elif array.ndim != 2 or len(array) != size:
         raise ValueError(
@@ -257,7 +257,7 @@ def as_vectors(name: str, value: Any, size: int) -> Array:
 def as_vector(name: str, value: Any, size: int) -> Array:
     """One vector of shape (size,), which may be the caller's own array."""
     array = as_numbers(name, value)
-    if array.size != size or not _is_vector(array):
+    if array.size != size or not is_vector(array):
         if is_zero(array):
             return np.zeros(size)
         raise ValueError(f"{name} must be a vector of length {size}; got shape {array.shape}.")

@@ -55,6 +55,10 @@ def widely_linear(plant: al.WidelyLinearSystem) -> None:
     assert_type(al.lqg(plant, 1, 1, 1, 1).closed_loop.A, Bimatrix)
     assert_type(al.lqr_batch([plant, plant], 1, 1).K, Bimatrix)
     assert_type(design.prove().upper, Bimatrix | None)
+    assert_type(design.sensitivity(), al.WidelyLinearSystem)
+    assert_type(design.margins().gain, tuple[float, float])
+    direct, mirror = plant.frequency_response([1, -1])
+    assert_type((direct, mirror), tuple[Array, Array])
     design.K.conj()  # type: ignore[attr-defined]
 
 

@@ -24,7 +24,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 
-from .._arguments import as_array, describe
+from .._arguments import as_array, describe, is_vector
 from .._limits import check_dimension
 from .._models.names import with_suffix
 from .._models.plant import Plant
@@ -83,7 +83,7 @@ def as_frequencies(frequencies: Any, dt: float) -> tuple[float, ...]:
     if type(frequencies) is tuple and frequencies == (0,):
         return (0.0,)
     given = as_array("frequencies", frequencies)
-    if np.iscomplexobj(given) or given.size not in (*given.shape, 1):
+    if np.iscomplexobj(given) or not is_vector(given):
         raise ValueError(f"frequencies must be a list of real numbers; got {describe(frequencies)}.")
     check_dimension("frequencies", given.size)
     found = tuple(given.ravel().tolist())

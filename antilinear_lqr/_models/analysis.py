@@ -1,4 +1,4 @@
-"""Poles, structural tests and Gramians."""
+"""The methods that analyse a plant: poles, structural tests, Gramians and the frequency domain."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import Generic
 
 import numpy as np
 
+from .._arguments import Numbers
 from .._equations.stein import checked_stein
 from .._interop import Axes
 from .._numerics.controllability import uncontrollable_mode
@@ -14,6 +15,8 @@ from .._numerics.linalg import Array, ldexp, same_dtype
 from .._numerics.multiword import Multiword
 from .._numerics.poles import ON_CIRCLE, spectral_radius
 from .bimatrix import Matrix
+from .frequency import FrequencyResponse, peak_gain, response
+from .modes import Modes, modes
 from .typing import MatrixT
 
 
@@ -23,6 +26,20 @@ class Analysis(Generic[MatrixT]):
     A: MatrixT
     B: MatrixT
     C: MatrixT | None
+    dt: float | bool
+    name: str | None
+
+    @property
+    @abstractmethod
+    def input_labels(self) -> list[str]: ...
+
+    @property
+    @abstractmethod
+    def output_labels(self) -> list[str]: ...
+
+    @property
+    @abstractmethod
+    def _paired(self) -> tuple[Array, Array, Array, Array]: ...
 
     @property
     @abstractmethod
@@ -173,6 +190,103 @@ class Analysis(Generic[MatrixT]):
             W = (factor.adjoint() @ factor).hermitian_part().map(lambda word: ldexp(word, exponents))
         X = checked_stein(A, W, f"The Gramian overflows; scale {name} down, or change units.", exponent)
         return self._result(X, self.A, getattr(self, name))
+
+    def frequency_response(self, omega: Numbers | None = None) -> FrequencyResponse:
+        r"""Compute the steady response to inputs that turn forward or backward.
+
+        For :math:`u = U e^{j \omega t}` the output is ``direct @ u + mirror @ conj(u)``. The second term
+        turns at :math:`-\omega`.
+
+        Parameters
+        ----------
+        omega : float or array_like, optional
+            Signed frequencies in rad/s, or in rad/sample if ``dt`` is True. By default they span both signs
+            up to the Nyquist frequency, and include each pole's.
+
+        Returns
+        -------
+        FrequencyResponse
+            It is infinite at a pole on the unit circle, also one that is uncontrollable or unobservable.
+
+        Raises
+        ------
+        ValueError
+            If ``omega`` is complex or not finite, or the result is above ``limits.max_trajectory_bytes``.
+
+        Warns
+        -----
+        AccuracyWarning
+            If the estimated error is above 1e-8 of the terms of an output.
+
+        References
+        ----------
+        Laub 1981.
+
+        Examples
+        --------
+        >>> direct, mirror = WidelyLinearSystem(0.5j, 1).frequency_response([np.pi / 2, -np.pi / 2])
+        >>> abs(direct).round(4), abs(mirror)
+        (array([[[2.    , 0.6667]]]), array([[[0., 0.]]]))
+        """
+        labels = self.input_labels, self.output_labels
+        return FrequencyResponse(*response(self._paired, self.dt, omega), self.dt, *labels, self.name)
+
+    def peak_gain(self) -> tuple[float, float]:
+        r"""Compute the largest gain over all frequencies, by a level-set method.
+
+        With :math:`H` the transfer function of the real form, it is
+
+        .. math:: \sup_{|z| = 1} \sigma_{\max}(H(z))
+
+        which for a stable plant is the :math:`H_\infty` norm. It can lie above both the direct and the mirror
+        term, since an input may turn both ways at once.
+
+        Returns
+        -------
+        gain : float
+            To a relative error of 1e-7. It is infinite with a pole on the unit circle, also one that is
+            uncontrollable or unobservable.
+        omega : float
+            Its frequency, with the sign of the input that is amplified most.
+
+        Warns
+        -----
+        UserWarning
+            If the plant is unstable.
+        AccuracyWarning
+            If the response is inaccurate.
+
+        References
+        ----------
+        Bruinsma and Steinbuch 1990.
+
+        Examples
+        --------
+        >>> np.round(sample(-0.002 + 500j, 1, dt=1e-5).peak_gain(), 2)
+        array([500., 500.])
+        """
+        return peak_gain(self._paired, self.dt)
+
+    def modes(self) -> Modes:
+        r"""Compute the natural frequency, damping and direction of rotation of each mode.
+
+        An ordinary complex plant has n modes, the eigenvalues of ``A.linear``. Any other has one for each
+        real pole or conjugate pair of the real form. Let :math:`a` and :math:`b` be the phasors of the real
+        and imaginary parts of the mode's output, or of its state if it is unobservable. Its direction is
+
+        .. math:: \frac{|a + j b| - |a - j b|}{|a + j b| + |a - j b|}
+
+        Returns
+        -------
+        Modes
+
+        Examples
+        --------
+        >>> modes = sample(-3 - 4j, 1, dt=0.1).modes()
+        >>> modes.frequency.round(9), modes.damping.round(9), modes.direction
+        (array([-5.]), array([0.6]), array([-1.]))
+        """
+        return modes(self._paired, self.dt)
 
     def plot_poles(self, ax: Axes | None = None) -> Axes:
         """Draw the poles and the unit circle.

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import Numbers, as_array, as_numbers
+from .._arguments import Numbers, as_array, as_numbers, is_vector
 from .._errors import WARNING_THRESHOLD, AccuracyWarning, warn
 from .._interop import Axes
 from .._limits import check_record
@@ -154,7 +154,7 @@ def _as_frequencies(omega: Any, dt: float, entries: int) -> Array:
         check_record("The length of omega", len(omega), len(omega) * (entries + 1))
     given = as_numbers("omega", omega)
     check_record("The length of omega", given.size, given.size * (entries + 1))
-    if np.iscomplexobj(given) or given.size not in (*given.shape, 1):
+    if np.iscomplexobj(given) or not is_vector(given):
         raise ValueError(
             f"omega must be a real number or a vector of them; got {given.dtype} of shape {given.shape}."
         )

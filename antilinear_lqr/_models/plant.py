@@ -9,15 +9,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._arguments import Numbers, as_array, as_matrix, as_nonnegative, as_numbers, as_square, describe
+from .._arguments import as_array, as_matrix, as_nonnegative, as_numbers, as_square, describe
 from .._interop import StateSpace
 from .._numerics.controllability import UncontrollableMode
 from .._numerics.linalg import Array, frozen
 from .._numerics.real_form import to_stacked
 from .analysis import Analysis
 from .bimatrix import Bimatrix, Immutable, MatrixLike, brief, real_map
-from .frequency import FrequencyResponse, peak_gain, response
-from .modes import Modes, modes
 from .names import Names, as_label, as_labels, pairing, real_labels, warn_of_miswiring
 from .real_form import plain_arrays
 from .typing import MatrixT
@@ -38,8 +36,6 @@ class Plant(Analysis[MatrixT], Immutable):
     """
 
     D: MatrixT | None
-    dt: float | bool
-    name: str | None
     _states: tuple[str, ...] | None
     _inputs: tuple[str, ...] | None
     _outputs: tuple[str, ...] | None
@@ -243,103 +239,6 @@ class Plant(Analysis[MatrixT], Immutable):
                     f"Matrix {key} of ss", as_array(f"Matrix {key} of ss", real)
                 )
         return cls(**arguments, dt=dt, name=name)
-
-    def frequency_response(self, omega: Numbers | None = None) -> FrequencyResponse:
-        r"""Compute the steady response to inputs that turn forward or backward.
-
-        For :math:`u = U e^{j \omega t}` the output is ``direct @ u + mirror @ conj(u)``. The second term
-        turns at :math:`-\omega`.
-
-        Parameters
-        ----------
-        omega : float or array_like, optional
-            Signed frequencies in rad/s, or in rad/sample if ``dt`` is True. By default they span both signs
-            up to the Nyquist frequency, and include each pole's.
-
-        Returns
-        -------
-        FrequencyResponse
-            It is infinite at a pole on the unit circle, also one that is uncontrollable or unobservable.
-
-        Raises
-        ------
-        ValueError
-            If ``omega`` is complex or not finite, or the result is above ``limits.max_trajectory_bytes``.
-
-        Warns
-        -----
-        AccuracyWarning
-            If the estimated error is above 1e-8 of the terms of an output.
-
-        References
-        ----------
-        Laub 1981.
-
-        Examples
-        --------
-        >>> direct, mirror = WidelyLinearSystem(0.5j, 1).frequency_response([np.pi / 2, -np.pi / 2])
-        >>> abs(direct).round(4), abs(mirror)
-        (array([[[2.    , 0.6667]]]), array([[[0., 0.]]]))
-        """
-        labels = self.input_labels, self.output_labels
-        return FrequencyResponse(*response(self._paired, self.dt, omega), self.dt, *labels, self.name)
-
-    def peak_gain(self) -> tuple[float, float]:
-        r"""Compute the largest gain over all frequencies, by a level-set method.
-
-        With :math:`H` the transfer function of the real form, it is
-
-        .. math:: \sup_{|z| = 1} \sigma_{\max}(H(z))
-
-        which for a stable plant is the :math:`H_\infty` norm. It can lie above both the direct and the mirror
-        term, since an input may turn both ways at once.
-
-        Returns
-        -------
-        gain : float
-            To a relative error of 1e-7. It is infinite with a pole on the unit circle, also one that is
-            uncontrollable or unobservable.
-        omega : float
-            Its frequency, with the sign of the input that is amplified most.
-
-        Warns
-        -----
-        UserWarning
-            If the plant is unstable.
-        AccuracyWarning
-            If the response is inaccurate.
-
-        References
-        ----------
-        Bruinsma and Steinbuch 1990.
-
-        Examples
-        --------
-        >>> np.round(sample(-0.002 + 500j, 1, dt=1e-5).peak_gain(), 2)
-        array([500., 500.])
-        """
-        return peak_gain(self._paired, self.dt)
-
-    def modes(self) -> Modes:
-        r"""Compute the natural frequency, damping and direction of rotation of each mode.
-
-        An ordinary complex plant has n modes, the eigenvalues of ``A.linear``. Any other has one for each
-        real pole or conjugate pair of the real form. Let :math:`a` and :math:`b` be the phasors of the real
-        and imaginary parts of the mode's output, or of its state if it is unobservable. Its direction is
-
-        .. math:: \frac{|a + j b| - |a - j b|}{|a + j b| + |a - j b|}
-
-        Returns
-        -------
-        Modes
-
-        Examples
-        --------
-        >>> modes = sample(-3 - 4j, 1, dt=0.1).modes()
-        >>> modes.frequency.round(9), modes.damping.round(9), modes.direction
-        (array([-5.]), array([0.6]), array([-1.]))
-        """
-        return modes(self._paired, self.dt)
 
     def to_dict(self) -> dict[str, Array]:
         """Collect plain arrays for ``scipy.io.savemat`` or ``numpy.savez``.

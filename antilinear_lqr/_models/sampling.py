@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import Numbers, as_array, as_real, describe
+from .._arguments import Numbers, as_array, as_real, describe, is_vector
 from .._errors import WARNING_THRESHOLD, AccuracyWarning, warn
 from .._limits import check_dimension
 from .._numerics.exponential import exponential
@@ -98,43 +98,56 @@ def sample(
     delays, speeds = _as_delays(delay, m), _for_each_input("frame_speed", frame_speed, m)
     waits = [math.ceil(samples) for samples in delays]
     check_dimension("The state with its delay", n + sum(waits))
-    # The columns of `step` and `output` are for x, the waiting inputs and u; the rows of `step` for the first
-    # two.
+    # Each waiting value, as its input and its age in samples.
     waiting = [
         (i, waits[i] - stage) for stage in range(max(waits, default=0)) for i in range(m) if waits[i] > stage
     ]
-    slots = [*waiting, *((i, 0) for i in range(m))]
-    pair = {slot: slice(2 * k, 2 * k + 2) for k, slot in enumerate(slots, n)}
-    size, (_, _, C, D) = 2 * (n + len(waiting)), model._paired
-    step, output = np.zeros((size, size + 2 * m)), np.zeros((len(C), size + 2 * m))
     with np.errstate(all="ignore"):
-        whole = _held(model, speeds, period)
-        step[: 2 * n, : 2 * n], output[:, : 2 * n] = whole[:, : 2 * n], C
-        pieces = {
-            share: (_held(model, speeds, share * period), _held(model, speeds, (1 - share) * period))
-            for share in {samples % 1 for samples in delays} - {0}
-        }
-        for i, samples in enumerate(delays):
-            own, oldest = slice(2 * (n + i), 2 * (n + i) + 2), pair[i, waits[i]]
-            step[: 2 * n, oldest], output[:, oldest] = whole[:, own], D[:, 2 * i : 2 * i + 2]
-            if share := samples % 1:  # the oldest value has acted for a while, and acts for this share more
-                before, after = pieces[share]
-                turned = paired(np.exp([[-1j * speeds[i] * (1 - share) * period]]))
-                step[: 2 * n, oldest] = after[:, : 2 * n] @ before[:, own] @ turned
-                step[: 2 * n, pair[i, waits[i] - 1]] = after[:, own]
-                output[:, oldest] = output[:, oldest] @ turned
-    for i, age in waiting:
-        step[pair[i, age], pair[i, age - 1]] = _EYE
+        step, output = _assembled(model, period, delays, speeds, waiting)
+    size, is_fractional = len(step), delays != waits
     names = model.input_labels
     observed = output[:, :size]
     matrices = (
         bimatrix_result(step[:, :size], model.A, model.B if waiting else None),
         bimatrix_result(step[:, size:], model.A, model.B),
-        bimatrix_result(observed, model.C, model.D) if pieces else Bimatrix._of_paired(observed),
+        bimatrix_result(observed, model.C, model.D) if is_fractional else Bimatrix._of_paired(observed),
         Bimatrix._of_paired(output[:, size:]),
     )
     labels = model.state_labels + [with_suffix([names[i]], f"delay{age}")[0] for i, age in waiting]
     return WidelyLinearSystem._of(matrices, period, labels, names, name=name, outputs=outputs)
+
+
+def _assembled(
+    model: WidelyLinearSystem,
+    dt: float,
+    delays: list[float],
+    speeds: list[float],
+    waiting: list[tuple[int, int]],
+) -> tuple[Array, Array]:
+    """``[A, B]`` and ``[C, D]`` of the sampled plant. Their columns are for x, the waiting values and u."""
+    (n, m), (_, _, C, D) = model.B.shape, model._paired
+    slots = [*waiting, *((i, 0) for i in range(m))]
+    pair, size = {slot: slice(2 * k, 2 * k + 2) for k, slot in enumerate(slots, n)}, 2 * (n + len(waiting))
+    step, output = np.zeros((size, size + 2 * m)), np.zeros((len(C), size + 2 * m))
+    x, whole = slice(2 * n), _held(model, speeds, dt)
+    step[x, x], output[:, x] = whole[:, x], C
+    pieces = {
+        share: (_held(model, speeds, share * dt), _held(model, speeds, (1 - share) * dt))
+        for share in {samples % 1 for samples in delays} - {0}
+    }
+    for i, samples in enumerate(delays):
+        own, oldest = slice(2 * (n + i), 2 * (n + i) + 2), pair[i, math.ceil(samples)]
+        step[x, oldest], output[:, oldest] = whole[:, own], D[:, 2 * i : 2 * i + 2]
+        if share := samples % 1:  # the oldest value has acted for a while, and acts for this share more
+            (before, after), turned = pieces[share], paired(np.exp([[-1j * speeds[i] * (1 - share) * dt]]))
+            step[x, oldest], output[:, oldest] = (
+                after[:, x] @ before[:, own] @ turned,
+                output[:, oldest] @ turned,
+            )
+            step[x, pair[i, math.floor(samples)]] = after[:, own]
+    for i, age in waiting:
+        step[pair[i, age], pair[i, age - 1]] = _EYE
+    return step, output
 
 
 def _identity(A: MatrixLike) -> Array:
@@ -146,7 +159,7 @@ def _for_each_input(name: str, value: Any, m: int) -> list[float]:
     if type(value) in (int, float) and abs(value) < 1e300:
         return [value] * m
     given = as_array(name, value)
-    if given.dtype.kind == "c" or given.size not in (1, m) or given.size not in (*given.shape, 1):
+    if given.dtype.kind == "c" or given.size not in (1, m) or not is_vector(given):
         raise ValueError(
             f"{name} must be one real number, or one for each of {m} inputs; got {describe(value)}."
         )

@@ -40,7 +40,7 @@ from .equation import Equation
 # Below this size the time goes into calls, not arithmetic, and the dense form makes fewer.
 _LOW_RANK_FROM = 32
 # Past this rank, as a share of the states, Woodbury's identity is more work than the dense step.
-_MAX_RANK = 0.6
+MAX_RANK = 0.6
 
 
 class RiccatiMap(NamedTuple):
@@ -73,7 +73,7 @@ def _expand(C: Array) -> Array:
 
 
 def _is_low_rank(n: int, rank: int) -> bool:
-    return n >= _LOW_RANK_FROM and rank <= _MAX_RANK * n
+    return n >= _LOW_RANK_FROM and rank <= MAX_RANK * n
 
 
 def transform(eq: Equation) -> RiccatiMap:

@@ -12,11 +12,12 @@ from libc.math cimport INFINITY, NAN, frexp, ldexp
 from libc.stdlib cimport free, malloc
 
 from .._numerics.smith import DECAYED as _DECAYED
+from .doubling import MAX_RANK as _MAX_RANK
 from .scaling import SPREAD as _SPREAD
 
 include "small.pxi"
 
-cdef double DECAYED = _DECAYED, SPREAD = _SPREAD, MAX_RANK = 0.6
+cdef double DECAYED = _DECAYED, SPREAD = _SPREAD, MAX_RANK = _MAX_RANK
 
 cdef enum:
     # Slower loops than 2**16 steps are seldom accurate enough without refinement.

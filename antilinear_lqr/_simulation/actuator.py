@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._arguments import as_array, as_numbers, describe
+from .._arguments import as_array, as_numbers, describe, is_vector
 from .._numerics.linalg import Array, frozen, norm
 from .._numerics.real_form import as_pairs, from_pairs
 
@@ -50,7 +50,7 @@ def saturate(command: Array, limit: Limit) -> Array:
     if not np.isfinite(command).all():  # the loop has diverged, which is not the function's fault
         return command
     applied = as_array("The input that limit returns", limit(u.copy()))
-    if applied.size != len(u) or applied.size not in (*applied.shape, 1):
+    if applied.size != len(u) or not is_vector(applied):
         raise ValueError(f"limit must return a vector of length {len(u)}; got shape {applied.shape}.")
     return as_pairs(applied.ravel())
 

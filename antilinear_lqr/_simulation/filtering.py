@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import Numbers, as_numbers
+from .._arguments import Numbers, as_numbers, is_vector
 from .._errors import DivergenceWarning, warn
 from .._limits import check_record
 from .._models.plant import Plant
@@ -87,7 +87,7 @@ def _as_record(outputs: Any, plant: Plant) -> tuple[Array, Array]:
     masked = isinstance(outputs, np.ma.MaskedArray)
     record = as_numbers("outputs", outputs.data if masked else outputs)
     shape = record.shape
-    if p == 1 and record.size in (*shape, 1):
+    if p == 1 and is_vector(record):
         record = record.reshape(1, -1)
     if record.ndim != 2 or len(record) != p or not record.size:
         raise ValueError(f"outputs must have shape ({p}, time), with at least one sample; got shape {shape}.")

@@ -49,7 +49,7 @@ def simulate(
     ----------
     plant : AntilinearSystem or WidelyLinearSystem
     x0 : (n,) or (n, runs) array_like
-        The initial state, or several as columns.
+        The initial state, or several as columns. A single column is one state.
     steps : int
     gain : optional
         A design or a `Controller`, which is started afresh and left unchanged; the gain ``F`` that a
