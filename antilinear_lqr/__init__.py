@@ -40,15 +40,19 @@ from ._models.random import random_system
 from ._models.real_form import from_real_matrix, from_real_signal, to_real_matrix, to_real_signal
 from ._models.sampling import sample
 from ._models.widely_linear import WidelyLinearSystem
-from ._riccati.fast_path import compiled
+from ._riccati.fast_path import compiled as _riccati_compiled
 from ._simulation.controller import Controller
 from ._simulation.filtering import Estimates
+from ._simulation.loops import compiled as _loop_compiled
 from ._simulation.margins import Margins
 from ._simulation.noise import circular_noise
 from ._simulation.run import simulate
 from ._simulation.trajectory import Trajectory
 
 __version__ = "0.3.0"
+
+compiled: bool = _riccati_compiled and _loop_compiled
+"""Whether the compiled kernels are installed. Without them small plants take longer."""
 
 __all__ = [
     "AccuracyWarning",

@@ -15,7 +15,7 @@ class Limits:
     max_states : int
         The most states, inputs or outputs of a plant; 10,000 by default.
     max_trajectory_bytes : int
-        The size of the largest trajectory, plan or batch; 4 GiB by default.
+        The size of the largest trajectory, plan, batch or frequency response; 4 GiB by default.
     max_proof_states : int
         The most states or inputs for `prove`; 200 by default.
     """

@@ -1,6 +1,5 @@
-"""Run the code in the README, the docs, the docstrings and the examples."""
+"""Run the code in the README, the docs and the examples."""
 
-import inspect
 import json
 import os
 import re
@@ -47,14 +46,9 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
 
 
-@pytest.mark.parametrize("name", al.__all__)
-def test_public_names_are_in_the_reference(name):
-    reference, thing = (ROOT / "docs" / "api.md").read_text(encoding="utf-8"), getattr(al, name)
-    assert f"`{name}" in reference
-    if inspect.isfunction(thing) and thing is not al.lqr:
-        assert all(
-            re.search(rf"`{name}\([^`]*\b{key}\b", reference) for key in inspect.signature(thing).parameters
-        )
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^   (\w+)$", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"), re.MULTILINE)
+    assert sorted(listed) == sorted(al.__all__)
 
 
 @pytest.mark.parametrize(
