@@ -90,7 +90,7 @@ def iterate(eq: Equation, start: Start, options: Options, monitor: Monitor | Non
         # From Ric(Y) <= Y the iterates must fall. One that rises has been overtaken by rounding, as
         # happens near a double root, or has passed through a pole because there is no solution.
         monotone = start.upper is not None and is_semidefinite(-shifted.H, _ABOVE * norm(X))
-        steps = _fpi(eq, X) if options.method == "fpi" else _afpi(shifted, X, options.order, start)
+        steps = _fpi(eq, X) if options.method == "fpi" else _afpi(shifted, X, options, start)
         del shifted
         for count, step in enumerate(steps):
             if step.change == math.inf or (monotone and count and step.update.trace().real > 0):
@@ -109,10 +109,12 @@ def iterate(eq: Equation, start: Start, options: Options, monitor: Monitor | Non
     return X.astype(eq.A.dtype, copy=False)
 
 
-def _afpi(shifted: Equation, Y: Array, order: int, start: Start) -> Iterator[Iterate]:
+def _afpi(shifted: Equation, Y: Array, options: Options, start: Start) -> Iterator[Iterate]:
     """Algorithm 1: the k-th iterate is the plain iteration's ``2 order^k``-th."""
     dare, single, growth = transform(shifted), start.single, 1.0
     del shifted
+    # The states whose own cost must settle. Refinement sees to those with no weight, unless there is none.
+    order, watched = options.order, (Y.diagonal() != 0) | (options.refine is False)
     for _ in range(math.ceil((_SINGLE_DOUBLINGS if single else MAX_DOUBLINGS) / math.log2(order))):
         outer = power(dare, order // 2)
         step = doubling_step(outer, compose(outer, dare) if order % 2 else outer)
@@ -133,7 +135,8 @@ def _afpi(shifted: Equation, Y: Array, order: int, start: Start) -> Iterator[Ite
             rounded = start.early_stop and contracts and last <= math.sqrt(EPS) * growth
             goal = last * shrink if rounded else EPS
             converged = (
-                last * shrink <= goal and _diagonal_change(step.update, X, Y) * shrink <= goal * SPREAD**2
+                last * shrink <= goal
+                and _diagonal_change(step.update, X, Y, watched) * shrink <= goal * SPREAD**2
             )
         yield Iterate(X, update, change, converged)
         if single and contracts and last <= _SINGLE_NEARLY:
@@ -143,11 +146,10 @@ def _afpi(shifted: Equation, Y: Array, order: int, start: Start) -> Iterator[Ite
         del step, outer, update
 
 
-def _diagonal_change(update: Array, X: Array, Y: Array) -> float:
-    """The largest relative change in the cost of one weighted state, which may be lost in that of all."""
-    weighted = Y.diagonal() != 0
-    change, now, first = (np.abs(M.diagonal()[weighted]) for M in (update, X, Y))
-    return float((change / np.maximum(now, first)).max(initial=0))
+def _diagonal_change(update: Array, X: Array, Y: Array, watched: Array) -> float:
+    """The largest relative change in the cost of one watched state, which may be lost in that of all."""
+    change, now, first = (np.abs(M.diagonal()[watched]) for M in (update, X, Y))
+    return float((change / np.maximum(now, first))[change > 0].max(initial=0))
 
 
 def _fpi(eq: Equation, X: Array) -> Iterator[Iterate]:

@@ -56,8 +56,12 @@ def test_a_delay_line_anywhere_in_a_cascade_hides_nothing_and_excuses_nothing(rn
     assert not S(twins, np.eye(d + 5, 1)).is_stabilizable()
 
 
-def test_a_state_in_other_units_keeps_its_cost():
-    costs = [al.lqr([[0.5, 1 / x], [0, 0.9999]], [1, 0], [1, 0], 1).cost([0, x]) for x in (1, 1e9, 1e40)]
+@pytest.mark.parametrize("refine", [None, False])
+def test_a_state_in_other_units_keeps_its_cost(refine):
+    costs = [
+        al.lqr([[0.5, 1 / x], [0, 0.9999]], [1, 0], [1, 0], 1, refine=refine).cost([0, x])
+        for x in (1, 1e9, 1e40)
+    ]
     assert costs == pytest.approx([4000.0612476537] * 3, rel=1e-11)
 
 
