@@ -1,6 +1,7 @@
 """The compiled loop under a limit against the Python one."""
 
 import _thread
+import signal
 from unittest import mock
 
 import numpy as np
@@ -36,7 +37,10 @@ def test_the_two_loops_agree(rng):
     assert max(error(ours.states, theirs.states), error(ours.inputs, theirs.inputs)) < 1e-10
 
 
-def test_ctrl_c_stops_a_long_run():
+def test_ctrl_c_stops_a_long_run(request):
+    # A process that was started in the background ignores the signal.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
     plant = al.random_system(8, 1, rng=0)
     controller, pieces, compiled = al.Controller(al.lqr(plant, 1, 1), limit=1), [], loops.kernel.run_limited
 
