@@ -33,6 +33,9 @@ from .._numerics.linalg import Array, power_of_two
 from .._numerics.poles import ON_CIRCLE, spectral_radius
 from .._numerics.real_form import paired
 
+# A smaller eigenvalue of the Gram matrix of Kz, beside the largest, may be due to rounding.
+_RANK_TOLERANCE = 1e-12
+
 
 class InternalModel(NamedTuple):
     Phi: Array
@@ -57,13 +60,15 @@ class InternalModel(NamedTuple):
             on_output = Gamma @ paired(np.eye(len(outputs))[list(tracked)])
         return cls(paired(np.diag(turns)), Gamma, on_output, labels)
 
-    def deadbeat(self, Kz: Array) -> Array:
-        # The pseudo-inverse allows a scaling of the independent columns, or of the independent rows.
-        if len(Kz) >= Kz.shape[1]:
-            d = power_of_two(np.abs(Kz).max(axis=0))
-            return -self.Phi @ (np.linalg.pinv(Kz / d) / d[:, None])
-        d = power_of_two(np.abs(Kz).max(axis=1))
-        return -self.Phi @ (np.linalg.pinv(Kz / d[:, None]) / d)
+    def deadbeat(self, Kz: Array, R_X: Array) -> Array:
+        """With redundant inputs ``Kz`` loses rank. That is judged on ``Kz' R_X Kz``, whatever their units."""
+        gram = Kz.T @ R_X @ Kz
+        d = power_of_two(np.sqrt(np.abs(gram.diagonal())))
+        values, vectors = np.linalg.eigh(gram / d[:, None] / d)
+        V = vectors[:, values > _RANK_TOLERANCE * values[-1]]
+        if not 0 < V.shape[1] < min(Kz.shape):
+            return -self.Phi @ _pseudo_inverse(Kz)
+        return -self.Phi @ _pseudo_inverse(V.T * d) @ _pseudo_inverse(Kz / d @ V)
 
     def conditioning(self, plant: Plant, Kx: Array, Kz: Array) -> Array | None:
         """None unless it keeps ``z`` stable while the limit is active."""
@@ -77,6 +82,14 @@ class InternalModel(NamedTuple):
             W = Pi / d @ B - self.on_output @ D
             limited = self.Phi + W @ Kz
         return W if np.isfinite(limited).all() and spectral_radius(limited) < 1 - ON_CIRCLE else None
+
+
+def _pseudo_inverse(M: Array) -> Array:
+    """For full rank, which allows a scaling of the independent columns, or of the independent rows."""
+    if len(M) < M.shape[1]:
+        return _pseudo_inverse(M.T).T
+    d = power_of_two(np.abs(M).max(axis=0))
+    return np.linalg.pinv(M / d) / d[:, None]
 
 
 def as_frequencies(frequencies: Any, dt: float) -> tuple[float, ...]:

@@ -201,13 +201,14 @@ class Servo(Unpacks[Bimatrix], TimeInvariant, Generic[MatrixT]):
 
     def _law(self) -> Law:
         plant, K = self.plant, real_map(self.K)
-        model, (Kx, Kz) = (
-            InternalModel.of(plant, self.frequencies, self.tracked),
-            np.hsplit(K, [2 * plant.nstates]),
-        )
+        model = InternalModel.of(plant, self.frequencies, self.tracked)
+        Kx, Kz = np.hsplit(K, [2 * plant.nstates])
         W = model.conditioning(plant, Kx, Kz) if self.anti_windup == "conditioning" else None
+        if W is None:
+            B, R, X = map(real_map, (self.regulator.plant.B, self.regulator.R, self.X))
+            W = model.deadbeat(Kz, R + B.T @ X @ B)
         own: Terms = {"memory": model.Phi, "output": model.on_output, "reference": -model.on_reference}
-        own["saturation_error"] = model.deadbeat(Kz) if W is None else W
+        own["saturation_error"] = W
         if self.estimator is None:
             return Law(
                 plant,

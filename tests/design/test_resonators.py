@@ -78,6 +78,36 @@ def test_conditioning_feeds_the_model_the_output_of_the_unlimited_loop(plant, rn
     assert error(forward @ (servo.to_dict()["Wc"] - ss.D), -forward @ inner(np.exp(0.7j))) < 1e-10
 
 
+@pytest.mark.parametrize("frequencies", [[7, -3], [0, 7, -7]])
+@pytest.mark.parametrize(("inputs", "R"), [(2, 1), (3, 1), (2, 1e-6)])
+def test_deadbeat_takes_parallel_actuators_as_one(rng, frequencies, inputs, R):
+    """They share the command of a single one, so ``Kz`` has full rank only through rounding."""
+    one, shares = widely_linear_plant(rng, m=1, p=1), gaussian(rng, 1, inputs)
+    plants = W(one.A, one.B, one.C), W(one.A, one.B @ al.Bimatrix(shares), one.C)
+    single, parallel = (
+        al.lqi(plant, 1, weight, 1, frequencies=frequencies, anti_windup="deadbeat").to_dict()["Wc"]
+        for plant, weight in zip(plants, (R / np.linalg.norm(shares) ** 2, R), strict=True)
+    )
+    assert error(parallel, single @ lin(shares)) < 1e-12 / R  # how far the rounding of B moves the gain
+
+
+def test_deadbeat_ignores_an_input_that_does_not_reach_the_tracked_output(rng):
+    U, options = np.linalg.qr(gaussian(rng, 2, 2))[0], {"frequencies": [1, -2], "anti_windup": "deadbeat"}
+    both = al.lqi(W(U @ np.diag([0.9j, 0.5]) @ U.conj().T, U, U.conj().T), 1, 1, 1, tracked=0, **options)
+    alone = al.lqi(W(0.9j, 1, 1), 1, 1, 1, **options)
+    assert error(both.to_dict()["Wc"], alone.to_dict()["Wc"] @ lin(np.array([[1, 0]]))) < 1e-9
+
+
+@pytest.mark.parametrize("frequencies", [[0], [7, -3]])
+def test_deadbeat_keeps_an_input_in_tiny_units(rng, frequencies):
+    plant, d = widely_linear_plant(rng), np.array([1, 2.0**40])
+    scaled = W(plant.A, plant.B @ al.Bimatrix(np.diag(d)), plant.C)
+    servo = al.lqi(scaled, 1, d**2, 1, frequencies=frequencies, anti_windup="deadbeat").to_dict()
+    units = np.tile(d, 2)[:, None]
+    cancelled = units * servo["Cc"] @ np.linalg.solve(servo["Ac"], servo["Wc"]) / units.T
+    assert error(cancelled, np.eye(4)) < 1e-9
+
+
 def test_conditioning_gives_way_where_it_would_be_unstable():
     plant = W(0.5, 1, 1)
     with (
