@@ -96,15 +96,19 @@ class Servo(Unpacks[Bimatrix], TimeInvariant, Generic[MatrixT]):
         return np.zeros(0) if self.estimator is None else error_poles(self.plant, self.estimator)
 
     def _loop_warnings(self) -> list[Warning]:
-        if self.estimator is None or (radius := np.abs(self._error_poles).max()) < 1 - MARGINAL:
+        if self.estimator is None:
             return []
-        if radius <= np.abs(self.estimator.E).max() + MARGINAL:  # lqe has said so
-            return []
-        return [
-            UserWarning(
-                f"The servo's loop is not stable: on this plant, the estimator's error has a pole with |z| = "
-                f"{radius:.6g}. Design the estimator with lqe for the same plant."
+        faults, model, radius = [], self.estimator.plant, np.abs(self._error_poles).max()
+        if model is not None and not model._has_period_of(self.plant):
+            faults.append(f"estimator was designed for dt = {model.dt:g}, but plant has {self.plant.dt:g}")
+        # Of the estimator's own marginal poles, lqe has warned.
+        if radius >= 1 - MARGINAL and radius > np.abs(self.estimator.E).max() + MARGINAL:
+            faults.append(
+                "The servo's loop is not stable: on this plant, the estimator's error has a pole with |z| = "
+                f"{radius:.6g}"
             )
+        return [
+            UserWarning(f"{fault}. Design the estimator with lqe for the same plant.") for fault in faults
         ]
 
     @property
@@ -181,6 +185,8 @@ class Servo(Unpacks[Bimatrix], TimeInvariant, Generic[MatrixT]):
         -------
         control.StateSpace
             With no estimator it reads the state, so wire it to ``plant.to_statespace(full_state=True)``.
+            It then integrates its model's ``C(x) + D(u)``, where `simulate` and `margins` take the plant's
+            output. The two differ if the true ``C`` or ``D`` does, or a disturbance passes through ``D``.
         """
         return export(self._law(), name, reference, applied_input)
 
@@ -290,8 +296,8 @@ def lqi(
     MarginalStabilityWarning, AccuracyWarning
         As for `lqr`.
     UserWarning
-        If an estimator for another plant leaves the loop unstable, or if conditioning was asked for and would
-        be unstable.
+        If the estimator is for another sampling period or leaves the loop unstable, or if conditioning was
+        asked for and would be unstable.
 
     References
     ----------

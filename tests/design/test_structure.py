@@ -154,6 +154,13 @@ def test_a_servo_answers_for_the_loop_that_will_run(kind):
     assert same_set(joined.E, joined.closed_loop.poles(), 1e-7)
 
 
+def test_an_estimator_for_another_period_warns():
+    plant = al.sample(-1, 1, dt=0.1)
+    with pytest.warns(UserWarning, match="estimator was designed for dt = 0.2, but plant has 0.1"):
+        assert al.lqi(plant, 1, 1, 1, estimator=al.lqe(al.sample(-1, 1, dt=0.2), 1, 1)).warnings
+    assert not al.lqi(plant, 1, 1, 1, estimator=al.lqe(W(plant.A, plant.B), 1, 1)).warnings
+
+
 def test_a_servo_keeps_its_estimators_warnings():
     with pytest.warns(al.MarginalStabilityWarning):
         estimator = al.lqe(W(1, 1, 1), 0, 1)
