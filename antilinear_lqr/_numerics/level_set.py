@@ -25,6 +25,8 @@ from .transfer import Transfer
 
 # The last level lies this far above the result, and a peak must be _HIGHER to count as another.
 _TOLERANCE, _HIGHER = 2e-9, 1e-12
+# A gain that is lower by this share is not so by rounding.
+_LOWER = 1e-8
 _MAX_LEVELS = 30
 
 
@@ -68,10 +70,11 @@ def peak(H: Transfer) -> tuple[float, float, float]:
         level, angle = float(found[best]), float(angles[best])
         if not 0 < level < math.inf:
             break
-        around = np.r_[angles[-1] - 2 * np.pi, angles, angles[0] + 2 * np.pi].clip(
-            *(0, np.pi) if is_real else (-7, 7)
-        )
-        level, angle = _local_maximum(gains, around[best], around[best + 2], level, angle)
+        # A repeated pole gives angles that differ by rounding. Only clearly lower gains bracket the peak.
+        if (lower := (angles[found < level * (1 - _LOWER)] - angle) % (2 * np.pi)).size:
+            ends = angle + np.r_[lower.max() - 2 * np.pi, lower.min()]
+            low, high = ends.clip(0, np.pi) if is_real else ends
+            level, angle = _local_maximum(gains, low, high, level, angle)
         crossings = np.unique(folded(np.r_[_crossings(H, level * (1 + _TOLERANCE)), 0, np.pi]))
         angles = np.r_[crossings, (crossings + np.r_[crossings[1:], crossings[0] + 2 * np.pi]) / 2]
     return level, float(folded(np.array(angle))), max(errors)

@@ -129,6 +129,23 @@ def test_a_peak_that_is_at_no_pole_needs_the_level_set(rng):
     )
 
 
+@for_random_seeds(20)
+def test_a_peak_just_beside_a_repeated_pole(rng):
+    """Four resonances in series, whose poles differ by rounding. Zeros move the peak off their angle."""
+    width, angle = 1e-6, 0.3
+    poles = (1 - width) * np.exp(1j * angle) + 1e-16j * np.array([0, 1, -1, 2])
+    B, C = gaussian(rng, 4), gaussian(rng, 4)
+
+    def loss(offset):
+        states, lags = [0], np.expm1(1j * (angle + width * offset)) - (poles - 1)
+        for b, lag in zip(B, lags, strict=True):
+            states.append((b + 1e-3 * states[-1]) / lag)
+        return -abs(C @ states[1:])
+
+    plant = W(np.diag(poles) + 1e-3 * np.eye(4, k=-1), B, C)
+    assert plant.peak_gain()[0] == pytest.approx(-minimize_scalar(loss, (-1, 0, 1)).fun, rel=1e-8)
+
+
 def test_an_unstable_plant_has_a_peak_with_a_warning():
     with pytest.warns(UserWarning, match="unstable"):
         assert W(2j, 1).peak_gain() == pytest.approx((1, np.pi / 2))
