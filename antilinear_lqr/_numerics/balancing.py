@@ -22,6 +22,7 @@ from .linalg import Array, ldexp
 
 # The steps of a logarithm in one factor of two.
 _GRID = 4096
+_MAX_SPREAD = 2.0**200
 
 
 def balancing_scales(A: Array, input_norms: Array | float = 0.0, output_norms: Array | float = 0.0) -> Array:
@@ -38,9 +39,13 @@ def balancing_scales(A: Array, input_norms: Array | float = 0.0, output_norms: A
     # there.
     diagonal, damping = np.diag_indices(n), np.abs(1 - bordered.diagonal()[:n])
     bordered[diagonal] = 0
-    bordered, _, _, first, _ = lapack.dgebal(bordered, 1, 0, 1)
-    bordered[diagonal] = damping
-    return (first * lapack.dgebal(bordered, 1, 0, 1)[3])[:n]
+    balanced, _, _, first, _ = lapack.dgebal(bordered, 1, 0, 0)
+    # Where a stiff cascade is triangular but for tiny entries, the first run shrinks its links to match them,
+    # and costs underflow. The second alone shrinks none below the damping.
+    if first.max() / _MAX_SPREAD > first.min():
+        balanced, first = bordered, 1.0
+    balanced[diagonal] = damping
+    return (first * lapack.dgebal(balanced, 1, 0, 1)[3])[:n]
 
 
 def diagonal_similarity(A: Array, exponents: Array) -> Array:

@@ -187,3 +187,10 @@ def test_noise_sources_that_nearly_cancel_keep_their_digits():
     with mpmath.workdps(50):
         variance = rounded(exact(G) * exact(QN) * exact(G).H).real
     assert error(al.lqe(S(0, None, 1), QN, 1, G=G).P, variance) < 1e-11
+
+
+@pytest.mark.parametrize("speed", [100, 400, 500, 700])
+def test_the_gramian_of_a_stiff_cascade_is_the_energy_of_its_free_response(speed):
+    plant = al.sample([[-speed + 1j, 0], [1, -0.8 + 1j]], [1, 0], [0, 1], dt=1)
+    energy = (abs(al.simulate(plant, np.eye(2), 100).outputs[0]) ** 2).sum(axis=1)
+    assert plant.observability_gramian().linear.diagonal() == pytest.approx(energy, rel=1e-11, abs=0)
