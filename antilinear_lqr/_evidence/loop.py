@@ -10,6 +10,9 @@ from .._numerics.balancing import balancing_scales, diagonal_similarity, max_plu
 from .._numerics.linalg import Array, ldexp, mul, under_feedback
 from .._numerics.multiword import Multiword
 
+# In bits. In a nearly triangular loop, as of a stiff cascade, balancing would make some costs negligible.
+_MAX_BALANCING = 24
+
 
 class Loop(NamedTuple):
     """``x[k+1] = conj((A - B K) x)``, with the cost ``x'Qx + u'Ru + 2 Re(x'Nu)`` for ``u = -K x``.
@@ -56,7 +59,8 @@ class Loop(NamedTuple):
         exponents = -max_plus_exponents(T.T, np.nan_to_num(output_norms), least_rate=1.0)[0]
         output_norms = np.nan_to_num(ldexp(output_norms, exponents))
         T = np.nan_to_num(diagonal_similarity(under_feedback(*self[:3]), exponents))
-        exponents += np.frexp(balancing_scales(T, output_norms=output_norms))[1] - 1
+        balancing = np.frexp(balancing_scales(T, output_norms=output_norms))[1] - 1
+        exponents += balancing.clip(-_MAX_BALANCING, _MAX_BALANCING)
         B = ldexp(self.B, -exponents[:, None])
         inputs = -np.frexp(np.abs(B).max(axis=0) + np.sqrt(np.abs(self.R.diagonal())))[1]
         rows, columns = exponents[:, None], inputs[:, None]

@@ -46,6 +46,8 @@ _COSTLESS = 1e-20
 # A gain that cancels is judged against this share of its terms, but at most against the second share of
 # a gain that would change the loop altogether.
 _GAIN_FLOOR, _GAIN_CAP = 1e-6, 1e-4
+# A gain this far below the root of its state's cost may have lost its digits to underflow.
+_UNDERFLOW = 1e-200
 
 
 class WeightedNorm:
@@ -106,6 +108,7 @@ class WeightedNorm:
         reference = np.maximum(size, _column_norms(input_weight * step)) + np.minimum(
             _GAIN_FLOOR * terms, _GAIN_CAP * deadbeat
         )
+        reference += _UNDERFLOW * d
         error_bound = P.roundoff * (
             terms + norm(gain_scale) * (input_scale[:, None] * np.abs(loop.K)).sum(axis=0)
         )

@@ -226,3 +226,9 @@ def test_the_verdict_does_not_depend_on_units(unit):
     assert design.prove().gap < 1e-14
     assert 0.5 < al.prove(plant, design.F * [1, 0, 1], Q, 1).gap < 1
     assert not al.prove(plant, design.F + np.diag([0, 0, 0.1]), Q, 1).ok
+
+
+@pytest.mark.parametrize("speed", [90, 120, 500])
+def test_the_proof_of_a_stiff_cascade_is_tight(speed):
+    plant = al.sample([[-0.5, 0], [speed, -speed]], [1, 0], dt=1)
+    assert al.lqr(plant, 1, 1).prove().gap < 1e-12

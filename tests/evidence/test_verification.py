@@ -94,6 +94,24 @@ def test_a_gain_that_maximizes_the_cost_fails():
     assert not report.ok
 
 
+@pytest.mark.parametrize("speed", [100, 400, 700])
+def test_a_stiff_cascade_keeps_the_cost_of_its_slow_state(speed):
+    """The fast lag's pole, ``exp(-speed)``, leaves the loop triangular but for one tiny entry."""
+    plant = al.sample([[-0.5, 0], [speed, -speed]], [1, 0], dt=1)
+    design = al.lqr(plant, 1, 1)
+    report = design.verify([1, 0])
+    assert report.ok
+    assert report.simulated_cost == pytest.approx(al.simulate(plant, [1, 0], 50, gain=design).cost(1, 1))
+    assert al.verify(plant, design.K, design.X + np.diag([1, 0]), 1, 1).cost_error > 0.1
+
+
+@pytest.mark.parametrize("speed", [730, 738])
+def test_a_subnormal_gain_passes(speed):
+    design = al.lqr(al.sample([[-0.5 + 1j, 0], [speed, -speed]], [0.1, 0], dt=1), 1, 1)
+    assert 0 < abs(design.K.linear[0, 1]) < 1e-308
+    assert design.verify().ok
+
+
 def test_a_deadbeat_loop_is_followed_to_its_end():
     report = al.lqr(np.eye(30, k=1), np.eye(30)[-1], 1, 1).verify(np.eye(30)[-1])
     assert report.ok
