@@ -280,6 +280,12 @@ def as_count(name: str, value: Any, least: int) -> int:
     return whole
 
 
+def require_choice(name: str, value: object, *choices: str | None) -> None:
+    if not (value is None or isinstance(value, str)) or value not in choices:
+        *others, last = map(repr, choices)
+        raise ValueError(f"{name} must be {', '.join(others)} or {last}; got {value!r}.")
+
+
 def as_real(name: str, value: Any) -> float:
     if type(value) is float and math.isfinite(value):
         return value

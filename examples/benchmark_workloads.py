@@ -215,18 +215,18 @@ def control_response(plant, omega):
     return direct
 
 
-def magnet_motor(Rs, Ld, Lq, speed, dt):
+def motor_plant(Rs, Ld, Lq, speed, dt):
     L = al.Bimatrix((Ld + Lq) / 2, (Ld - Lq) / 2)
     B = L.inv()
     return al.sample(-B @ (Rs + 1j * speed * L), B, dt=dt, delay=1, frame_speed=speed)
 
 
-def magnet_servo(*nameplate):
-    return al.lqi(magnet_motor(*nameplate), Q=[1, 0], R=1e-3, QI=0.1)
+def motor_servo(*nameplate):
+    return al.lqi(motor_plant(*nameplate), Q=[1, 0], R=1e-3, QI=0.1)
 
 
 def ours_motor(*nameplate):
-    return lambda: magnet_servo(*nameplate).K
+    return lambda: motor_servo(*nameplate).K
 
 
 def motor_by_hand(Rs, Ld, Lq, speed, dt):
@@ -246,14 +246,14 @@ def motor_by_hand(Rs, Ld, Lq, speed, dt):
 
 
 def ours_lqe(*nameplate):
-    plant = magnet_motor(*nameplate)
+    plant = motor_plant(*nameplate)
     return lambda: al.lqe(plant, 1, 0.1).L
 
 
 def dlqe(*nameplate):
     import control
 
-    ss, eye, RN = magnet_motor(*nameplate).to_statespace(), np.eye(4), 0.1 * np.eye(2)
+    ss, eye, RN = motor_plant(*nameplate).to_statespace(), np.eye(4), 0.1 * np.eye(2)
     return lambda: control.dlqe(ss.A, eye, ss.C, eye, RN, method="slycot")[0]
 
 
@@ -263,7 +263,7 @@ def limited_reference():
 
 
 def ours_limited(*nameplate):
-    servo, reference = magnet_servo(*nameplate), limited_reference()
+    servo, reference = motor_servo(*nameplate), limited_reference()
     controller = al.Controller(servo, limit=311)
     return lambda: al.simulate(servo.plant, 0, 4000, gain=controller, reference=reference).states
 
@@ -272,7 +272,7 @@ def clipped_loop(*nameplate):
     """The whole loop as one nonlinear system, which is the fastest that python-control has."""
     import control
 
-    servo = magnet_servo(*nameplate)
+    servo = motor_servo(*nameplate)
     saved, reference = servo.to_dict(), al.to_real_signal(limited_reference()[None])
     A, B, C, Cc, Wc = (saved[key] for key in ("A_real", "B_real", "C_real", "Cc", "Wc"))
     on_x = saved["Dc"][:, :4]
@@ -331,9 +331,7 @@ def make_data(family, size):
     if family == "simulation":
         return al.random_system(4, 2, 2, rng=rng), np.ones(4), al.circular_noise(1, size, size=2, rng=rng)
     if family == "motor":  # the reluctance motor of motor.py
-        L = al.Bimatrix(23.85e-3, 17.65e-3)
-        plant = al.sample(-L.inv() @ (0.54 + 665j * L), L.inv(), dt=250e-6, delay=1, frame_speed=665)
-        return [al.lqi(plant, Q=[1, 0], R=1e-3, QI=0.1)]
+        return [motor_servo(0.54, 41.5e-3, 6.2e-3, 665, 250e-6)]
     if family == "nameplate":  # the magnet motor of motor.py, at rated speed
         return 3.6, 36e-3, 51e-3, 2 * np.pi * 75, 250e-6
     if family == "frequencies":

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, Generic, Literal, cast
+from typing import Generic, Literal
 
 import numpy as np
 
+from .._arguments import require_choice
 from .._interop import StateSpace
 from .._models.bimatrix import MatrixLike, real_map
 from .._models.names import with_suffix
@@ -156,12 +157,6 @@ def estimate_feedback(plant: Plant, K: Array, estimator: Estimator, on_innovatio
     return Law(plant, command, K, predictor(plant, L), labels, estimates=True, gains=gains)
 
 
-def as_form(form: Any) -> Form:
-    if not isinstance(form, str) or form not in ("predictor", "filter"):
-        raise ValueError(f"form must be 'predictor' or 'filter'; got {form!r}.")
-    return cast(Form, form)
-
-
 def lqg(
     plant: Plant[MatrixT],
     Q: MatrixLike,
@@ -222,5 +217,6 @@ def lqg(
     >>> abs(design.E).round(9)
     array([0.5, 0.5, 0.5, 0.5])
     """
-    form, estimator = as_form(form), lqe(as_plant(plant, needs_input=True), QN, RN, NN, G=G)
+    require_choice("form", form, "predictor", "filter")
+    estimator = lqe(as_plant(plant, needs_input=True), QN, RN, NN, G=G)
     return Compensator(lqr(plant, Q, R, N), estimator, form)

@@ -11,7 +11,7 @@ from typing import Any, Generic, Literal
 import numpy as np
 import scipy.linalg
 
-from .._arguments import Numbers, describe
+from .._arguments import Numbers, describe, require_choice
 from .._errors import NotStabilizableError, emit, warn
 from .._evidence.proof import Proof, prove
 from .._evidence.report import Report
@@ -30,7 +30,7 @@ from .._simulation.closed_loop import closed_loop
 from .._simulation.export import export, law_arrays
 from .._simulation.law import Law, Terms
 from .._simulation.margins import TimeInvariant
-from .compensator import Form, as_form, estimate_feedback
+from .compensator import Form, estimate_feedback
 from .estimator import Estimator, error_poles
 from .internal_model import InternalModel, as_frequencies, as_tracked
 from .regulator import Design, design_regulator
@@ -311,12 +311,10 @@ def lqi(
     >>> bool(abs(run.outputs[0, -1] - turning[-1]) < 1e-9)
     True
     """
-    plant, form = as_plant(plant, needs_input=True), as_form(form)
+    plant = as_plant(plant, needs_input=True)
+    require_choice("form", form, "predictor", "filter")
     frequencies, tracked = as_frequencies(frequencies, plant.dt), as_tracked(tracked, plant)
-    if not (
-        anti_windup is None or (isinstance(anti_windup, str) and anti_windup in ("deadbeat", "conditioning"))
-    ):
-        raise ValueError(f"anti_windup must be 'deadbeat', 'conditioning' or None; got {anti_windup!r}.")
+    require_choice("anti_windup", anti_windup, "deadbeat", "conditioning", None)
     n, m, p = plant.nstates, plant.ninputs, plant.noutputs if tracked is None else len(tracked)
     check_dimension("The state with its internal model", n + p * len(frequencies))
     Q, R, _ = plant._as_cost(Q, R, None)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._arguments import as_count, as_nonnegative, describe
+from .._arguments import as_count, as_nonnegative, describe, require_choice
 from .._riccati.options import Options
 from .progress import Step
 
@@ -16,8 +16,7 @@ Method = Literal["afpi", "fpi", "schur"]
 def check_options(
     method: Any, order: Any, refine: Any, callback: Any, tol: Any = None, maxiter: Any = None
 ) -> Options:
-    if not isinstance(method, str) or method not in ("afpi", "fpi", "schur"):
-        raise ValueError(f"method must be 'afpi', 'fpi' or 'schur'; got {method!r}.")
+    require_choice("method", method, "afpi", "fpi", "schur")
     if refine is not None and not isinstance(refine, bool | np.bool_):
         raise TypeError(f"refine must be None, True or False; got {describe(refine)}.")
     if callback is not None and not callable(callback):

@@ -20,10 +20,8 @@ from .._numerics.linalg import Array, norm, ratio, same_dtype
 from .._numerics.real_form import as_pairs
 from .loop import Loop
 from .report import summary_line
-from .weighted_norm import state_scales
+from .weighted_norm import COSTLESS, state_scales
 
-# A cost this far below the state's scale is zero, but for the square of a rounding error in the gain.
-_COSTLESS = 1e-20
 # Scaling exponents are kept within this, so that their squares do not overflow.
 _WIDEST = 400
 
@@ -64,7 +62,7 @@ class Proof(Generic[MatrixT]):
             lower, upper = working(self.lower), working(self.upper)
             costs = np.maximum(np.abs(upper.diagonal()), np.abs(lower.diagonal()))
             floors = costs.max() if self._floors is None else self._floors
-            d = np.sqrt(np.where(costs < _COSTLESS * floors, floors, costs))
+            d = np.sqrt(np.where(costs < COSTLESS * floors, floors, costs))
             d[d == 0] = 1
             return ratio(norm((upper - lower) / d[:, None] / d), max(norm(upper / d[:, None] / d), 1.0))
 

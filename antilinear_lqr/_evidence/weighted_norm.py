@@ -42,7 +42,7 @@ _FLOOR = 1e-5
 # A state counts as costing at least this share of terms that cancel in its cost, whose rounding it inherits.
 _INHERITED = 1e-2
 # A cost this far below its terms is zero, but for the square of a rounding error in the gain.
-_COSTLESS = 1e-20
+COSTLESS = 1e-20
 # A gain that cancels is judged against this share of its terms, but at most against the second share of
 # a gain that would change the loop altogether.
 _GAIN_FLOOR, _GAIN_CAP = 1e-6, 1e-4
@@ -133,7 +133,7 @@ def state_scales(loop: Loop, P: Array) -> Array:
     d = np.sqrt(np.maximum(own, _INHERITED * loop.stage_terms))
     for _ in range(len(d)):
         terms = (A * d[:, None]).sum(axis=0)
-        if not (costless := d < _COSTLESS**0.5 * terms).any():
+        if not (costless := d < COSTLESS**0.5 * terms).any():
             break
         d = np.where(costless, _INHERITED**0.5 * terms, d)
     if not loop.Q.diagonal().all():

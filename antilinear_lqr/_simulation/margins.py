@@ -13,6 +13,7 @@ from typing import Literal, cast
 
 import numpy as np
 
+from .._arguments import require_choice
 from .._models.frequency import peak_gain
 from .._models.plant import Plant, as_plant
 from .._models.widely_linear import WidelyLinearSystem
@@ -103,8 +104,7 @@ class TimeInvariant(Feedback):
         >>> bool(abs(S.frequency_response(0).direct.item()) < 1e-12)  # a constant disturbance is rejected
         True
         """
-        if not isinstance(at, str) or at not in ("input", "output"):
-            raise ValueError(f"at must be 'input' or 'output'; got {at!r}.")
+        require_choice("at", at, "input", "output")
         law = self._law()
         plant = law.plant if plant is None else as_plant(plant)
         law.require_fit(plant, "The controller")
