@@ -124,8 +124,7 @@ def lqr_batch(
     Notes
     -----
     Members are solved in chunks, so the working memory does not grow with their number; only a list is first
-    copied into one stack. Each takes the
-    route that it would take in `lqr`, and is as accurate.
+    copied into one stack. Each takes the route that it would take in `lqr`, and is as accurate.
 
     Examples
     --------

@@ -144,8 +144,15 @@ class Servo(Unpacks[Bimatrix], TimeInvariant, Generic[MatrixT]):
         if radius < 1 - MARGINAL or radius == report.spectral_radius:
             return replace(report, spectral_radius=radius)
         unknown = report.simulated_cost * 0 + math.inf if report.stable else report.simulated_cost
-        failed = replace(report, stable=False, simulated_cost=unknown, cost_error=math.inf, steps=0)
-        return replace(failed, spectral_radius=radius, decided=radius > 1 + MARGINAL)
+        return replace(
+            report,
+            stable=False,
+            spectral_radius=radius,
+            simulated_cost=unknown,
+            cost_error=math.inf,
+            steps=0,
+            decided=radius > 1 + MARGINAL,
+        )
 
     def prove(self, *, rtol: float = 1e-6) -> Proof[Bimatrix]:
         """Prove the regulator stable and optimal, and that any estimator's error decays on this plant.

@@ -146,13 +146,10 @@ class Bimatrix(Immutable):
             raise TypeError(f"rows must be a list of lists of blocks; got {describe(rows)}.")
         rows = rows if all(isinstance(row, list | tuple) for row in rows) else [rows]
         given = [[_as_block(f"rows[{i}][{j}]", M) for j, M in enumerate(row)] for i, row in enumerate(rows)]
+        shapes = block_shapes([[None if M is None else M.shape for M in row] for row in given])
         grid = [
-            [cls(np.zeros(shape)) if M is None else M for M, shape in zip(*row, strict=True)]
-            for row in zip(
-                given,
-                block_shapes([[None if M is None else M.shape for M in row] for row in given]),
-                strict=True,
-            )
+            [cls(np.zeros(shapes[i][j])) if M is None else M for j, M in enumerate(row)]
+            for i, row in enumerate(given)
         ]
         if any(M._by_images for row in grid for M in row):
             return cls._of_paired(np.block([[M._paired for M in row] for row in grid]))

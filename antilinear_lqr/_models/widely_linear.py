@@ -132,5 +132,5 @@ class WidelyLinearSystem(Plant[Bimatrix]):
 def _fits(M: Bimatrix, rows: int | None, columns: int | None) -> bool:
     """Whether it can be taken as it is. Arithmetic on bimatrices may have overflowed."""
     p, m, *stack = M.shape
-    fits = not stack and rows in (p, None) and columns in (m, None) and 0 < p <= limits.max_states >= m > 0
-    return fits and math.isfinite(norm(M._paired))
+    has_shape = not stack and rows in (p, None) and columns in (m, None)
+    return has_shape and min(p, m) > 0 and max(p, m) <= limits.max_states and math.isfinite(norm(M._paired))

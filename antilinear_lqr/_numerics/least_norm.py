@@ -39,7 +39,7 @@ class LeastNormSolution(NamedTuple):
 
 
 def least_norm(M: Multiword, rhs: Array, rows: Array, columns: Array) -> LeastNormSolution:
-    """The ``z`` of least norm with ``M z = wanted``, or else the nearest to it.
+    """The ``z`` of least norm with ``M z = rhs``, or else the nearest to it.
 
     ``2**rows`` and ``2**columns`` are natural units for the equations and the unknowns. In them, a singular
     value at rounding level counts as zero.

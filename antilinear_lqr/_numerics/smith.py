@@ -84,7 +84,7 @@ class SmithIteration:
             yield level
 
     def sum(self, W: Array, tolerance: Callable[[float], float]) -> Array:
-        """The sum, until what is left is guessed to be within ``enough(norm of the sum)``."""
+        """The sum, until what is left is guessed to be within ``tolerance(norm of the sum)``."""
         X, scale = self._scaled(W)
         negligible = 0.0  # of the sum, that may be left out
         for level in self._levels():

@@ -22,8 +22,8 @@ from .equation import Equation, Evaluation, evaluate
 from .error_estimate import LARGE, TRUSTED_HORIZON, Candidate, accept_if_accurate
 from .extended_precision import evaluate_convex
 
-# A residual below this that no longer shrinks is rounding, and one above _ROUGH is no start for Newton's
-# method.
+# A residual below this that no longer shrinks is rounding, and one above _MAX_RESIDUAL is no start for
+# Newton's method.
 _STALLED, _MAX_RESIDUAL = 1e-12, 0.1
 # The most steps, and the relative residual at which they end. A correction aims to leave no more error.
 _MAX_STEPS, _TARGET = 7, 2e-14

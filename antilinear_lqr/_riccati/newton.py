@@ -25,8 +25,8 @@ from .extended_precision import NOT_CONVEX, evaluate_convex
 from .iterate import Start
 from .scaling import Scaling
 
-# At a double root each step only halves the error. Near any root, _PATIENCE steps without progress are
-# rounding.
+# At a double root each step only halves the error. Near any root, _MAX_STAGNATION steps without progress
+# are rounding.
 _MAX_STEPS, _MAX_STAGNATION = 100, 4
 # With a larger error than this, an iterate is too far from the solution for its steps to have to shrink.
 _FAR = 1e-3

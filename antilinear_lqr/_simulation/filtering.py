@@ -53,10 +53,8 @@ def run_filter(
     (A, B, C, D), n = plant._paired, plant.nstates
     y, missing = _as_record(outputs, plant)
     u = as_signal("inputs", inputs, plant.ninputs, 1, len(y) - 1)
-    x, gaps = (
-        np.empty((len(y), 1, 2 * n)),
-        np.flatnonzero(missing[:-1].any(axis=1)) if missing.any() else np.zeros(0, int),
-    )
+    gaps = np.flatnonzero(missing[:-1].any(axis=1)) if missing.any() else np.zeros(0, int)
+    x = np.empty((len(y), 1, 2 * n))
     x[0] = for_each_run("initial_estimate", 0 if initial is None else initial, n, 1)[0]
     with np.errstate(all="ignore"):
         innovations = as_pairs(y)[:, None]

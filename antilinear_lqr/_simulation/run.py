@@ -223,7 +223,7 @@ def _steppers(gain: Any, runs: int) -> list[Stepper]:
 def _with_feedforward(
     exogenous: Exogenous, plant: Plant, law: Law | None, setpoint: Any, runs: int
 ) -> Exogenous:
-    """The feeds with the known input that takes a regulator to its set point, and the output held there."""
+    """Adds the feedforward ``u_ref + K x_ref`` to the known input, and sets the reference of a set point."""
     if law is None or law.gain is None:
         if setpoint is not None:
             raise ValueError("setpoint is for regulators; give this controller a reference instead.")

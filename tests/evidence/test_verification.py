@@ -154,7 +154,7 @@ def hard_problem(rng):
     n, kind = int(rng.integers(2, 6)), rng.integers(5)
     plant, Q = varied_plant(rng, n, int(rng.integers(1, 3))), definite(rng, n)
     A, B = plant.A, plant.B
-    if kind == 0:  # nilpotent, and so transient_growth
+    if kind == 0:  # nilpotent, and so with transient growth
         A, B = rotated(rng, np.triu(gaussian(rng, n, n), 1) * 10 ** rng.uniform(0, 2), B)
     elif kind == 1:  # a weak actuator
         A, B = rotated(
@@ -199,6 +199,6 @@ def test_what_cannot_be_decided_points_to_the_proof():
         report = al.verify(al.AntilinearSystem([[pole, 1], [0, pole]], [0, 1]), 0, 1, 1, 1)
         assert (report.ok, report.decided, report.stable) == (False, False, False)
         assert "could not decide" in str(report) and "prove" in str(report)
-    transient_growth = al.AntilinearSystem(2.0**200 * np.array([[1, -1], [1, -1]]), [0, 1])
-    assert "could not decide: precision ran out" in str(al.verify(transient_growth, 0, 1, 1, 1))
+    nonnormal = al.AntilinearSystem(2.0**200 * np.array([[1, -1], [1, -1]]), [0, 1])
+    assert "could not decide: precision ran out" in str(al.verify(nonnormal, 0, 1, 1, 1))
     assert "FAILED" in str(al.verify(al.AntilinearSystem(1 + 1e-6, 1), 0, 1, 1, 1))

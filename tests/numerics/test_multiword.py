@@ -28,9 +28,9 @@ def test_a_hermitian_solve_beyond_double_precision(rng):
     heavy, B = rng.standard_normal((3, 1)) * 2.0**50, Multiword.of(rng.standard_normal((3, 2)), 8)
     sign = rng.choice([1, -1])
     M = Multiword.of(heavy, 8) @ Multiword.of(heavy.T) + Multiword.of(sign * np.eye(3))
-    divisor = HermitianSolver(M, 1e-60)
-    assert divisor.is_positive == (sign > 0)
-    assert np.abs(value(M) @ value(divisor.solve(B)) - value(B)).max() < 1e-25
+    solver = HermitianSolver(M, 1e-60)
+    assert solver.is_positive == (sign > 0)
+    assert np.abs(value(M) @ value(solver.solve(B)) - value(B)).max() < 1e-25
 
 
 @for_random_seeds(50)

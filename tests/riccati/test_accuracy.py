@@ -21,7 +21,7 @@ from support import (
 import antilinear_lqr as al
 
 
-def exponents(rng):
+def units(rng):
     A, B, Q, R = problem(rng, 4)
     d = np.array([[1e-8], [3e-2], [7.0], [1e8]])
     return d * A / d.T, d * B, hermitian(Q / d / d.T), R
@@ -58,7 +58,7 @@ def slow_lightly_weighted_mode(rng):
 
 
 KINDS = {
-    "units": exponents,
+    "units": units,
     "cheap control": weighted(1, 1e-14),
     "costly control": weighted(1, 1e14),
     "tiny weights": weighted(1e-150, 1e-150),
@@ -162,9 +162,9 @@ def test_a_hard_block_inside_a_plant_large_enough_for_single_precision(rng, kind
     given, X, F = case(kind)
     A, B, Q, R = problem(rng, 64, 16, size=0.9)
     scale = np.abs(given[2]).max()
-    fast_path = A, B, scale * Q, scale * R
+    well_conditioned = A, B, scale * Q, scale * R
     _, rest, _ = dlqr(A, B, Q, R)
-    design = al.lqr(*map(block_diag, given, fast_path))
+    design = al.lqr(*map(block_diag, given, well_conditioned))
     assert error(design.X, block_diag(X, scale * (rest[:64, :64] + 1j * rest[64:, :64]))) < 1e-11
     assert error(design.F[: len(F), : len(X)], F) < 1e-8
 

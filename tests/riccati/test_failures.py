@@ -86,10 +86,8 @@ def test_maxiter_may_be_just_enough(rng):
 def test_a_loose_tol_without_refinement_warns(rng):
     equation = problem(rng)
     with pytest.warns(al.AccuracyWarning, match="refine"):
-        early_stop = al.solve_cdare(*equation, method="fpi", tol=1e-4, refine=False)
-    assert early_stop.error_estimate == pytest.approx(
-        error(early_stop.X, al.solve_cdare(*equation).X), rel=0.01
-    )
+        loose = al.solve_cdare(*equation, method="fpi", tol=1e-4, refine=False)
+    assert loose.error_estimate == pytest.approx(error(loose.X, al.solve_cdare(*equation).X), rel=0.01)
 
 
 def test_a_hopeless_plant_is_refused_without_blaming_the_weights(rng):
