@@ -56,10 +56,11 @@ def mismatches(gain: Any, law: Law | None, plant: Plant, exogenous: Exogenous) -
 
 
 def stuck_at_limit(
-    law: Law, loop: Interconnection, z: Array, u: Array, y: Array, exogenous: Exogenous
+    plant: Plant, law: Law, loop: Interconnection, z: Array, u: Array, y: Array, exogenous: Exogenous
 ) -> list[Warning]:
     """For a servo that has come to rest off its reference, with its limit active."""
-    window = max(3, len(z) // 10)
+    # An output also stands still during a dead time, which lasts at most one sample for each state.
+    window = max(3, len(z) // 10, plant.nstates + 1)
     if not law.reads("reference") or len(z) < 2 * window:
         return []
     if not (saturated := saturated_at_end(loop, z, u, window)).any():

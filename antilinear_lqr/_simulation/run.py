@@ -136,7 +136,7 @@ def simulate(
             u, found = run_steppers(plant, _steppers(gain, runs), exogenous, z, errors)
         y = _outputs(plant, z[..., : 2 * n], u, exogenous)
         if law and limit is not None:
-            found += stuck_at_limit(law, loop, z, u, y, exogenous)
+            found += stuck_at_limit(plant, law, loop, z, u, y, exogenous)
 
     def signals(pairs: Array, part: slice = slice(None)) -> Array:
         M = from_pairs(pairs)[..., part]

@@ -126,6 +126,16 @@ def test_a_servo_at_rest_against_its_limit_warns():
         assert not al.simulate(plant, 0, steps, gain=controller, reference=reference).warnings
 
 
+def test_a_servo_that_waits_out_a_dead_time_is_not_at_rest():
+    plant = al.sample(-1 + 2j, 1, dt=0.1, delay=40)
+    controller = al.Controller(al.lqi(plant, [1] + [0] * 40, 1, 1), limit=1)
+    late_step = 3j * (np.arange(301) >= 262)
+    for steps, reference in ((30, 3), (41, 3), (300, late_step)):
+        assert not al.simulate(plant, 0, steps, gain=controller, reference=reference).warnings
+    with pytest.warns(UserWarning, match="come to rest"):
+        al.simulate(plant, 0, 400, gain=controller, reference=3)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
