@@ -19,6 +19,7 @@ from .._interop import StateSpace
 from .._limits import check_dimension
 from .._models.antilinear import AntilinearSystem
 from .._models.bimatrix import Bimatrix, MatrixLike, real_map
+from .._models.names import if_distinct
 from .._models.plant import Plant, as_plant
 from .._models.real_form import plain_arrays
 from .._models.typing import MatrixT, Unpacks
@@ -381,5 +382,4 @@ def _augmented(plant: Plant, model: InternalModel) -> WidelyLinearSystem:
     n, step = len(A), np.zeros((2 * len(labels), 2 * len(labels)))
     step[:n, :n], step[n:, :n], step[n:, n:] = A, model.on_output @ C, model.Phi
     matrices = Bimatrix._of_paired(step), Bimatrix._of_paired(np.concatenate([B, model.on_output @ D]))
-    states = labels if len(set(labels)) == len(labels) else None
-    return WidelyLinearSystem._of(matrices, plant.dt, states, plant.input_labels)
+    return WidelyLinearSystem._of(matrices, plant.dt, if_distinct(labels), plant.input_labels)

@@ -45,6 +45,11 @@ def with_suffix(labels: list[str], suffix: str) -> list[str]:
     return [f"{label[:end]}_{suffix}{label[end:]}" for label, end in zip(labels, ends, strict=True)]
 
 
+def if_distinct(labels: list[str]) -> list[str] | None:
+    """None, for the default names, if a name that the library made is also one of the user's."""
+    return labels if len(set(labels)) == len(labels) else None
+
+
 def real_labels(labels: list[str]) -> list[str]:
     return with_suffix(labels, "re") + with_suffix(labels, "im")
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._models.bimatrix import Bimatrix
-from .._models.names import with_suffix
+from .._models.names import if_distinct, with_suffix
 from .._models.plant import Plant
 from .._models.widely_linear import WidelyLinearSystem
 from .._numerics.linalg import Array, under_feedback
@@ -64,11 +64,10 @@ def _loop(
     matrices = [under_feedback(A, B, -command), B @ offset + forcing, C, D @ offset + direct]
     if all(map(is_linear, (*plant._paired, *law.plant._paired, *law.gains))):  # but for rounding
         matrices = [paired(parts(M)[0]) for M in matrices]
-    states = plant.state_labels + law.memory_labels
     return kind(
         *(kind._from_stacked("The loop", to_stacked(M)) for M in matrices),
         dt=plant.dt,
-        states=states if len(set(states)) == len(states) else None,
+        states=if_distinct(plant.state_labels + law.memory_labels),
         inputs=inputs,
         outputs=outputs,
     )
