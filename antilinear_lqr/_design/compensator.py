@@ -132,11 +132,11 @@ class Compensator(TimeInvariant, Generic[MatrixT]):
     def _innovation_gain(self, K: Array) -> Array:
         """``K M + (R + B'XB)^-1 B'X (L - A M)``. The second term acts on what ``y[k]`` tells of ``w[k]``."""
         (A, B, _, _), L, M = self.plant._paired, real_map(self.estimator.L), real_map(self.estimator.M)
-        noise = under_feedback(L, A, M)
-        if (np.abs(noise) <= _UNCORRELATED * mul(np.abs(A), np.abs(M))).all():
+        correlated = under_feedback(L, A, M)
+        if (np.abs(correlated) <= _UNCORRELATED * mul(np.abs(A), np.abs(M))).all():
             return mul(K, M)
         eq = Equation.of(A, B, real_map(self.regulator.Q), real_map(self.regulator.R))
-        return mul(K, M) + mul(gain_on_next_state(eq, Multiword.of(real_map(self.regulator.X))), noise)
+        return mul(K, M) + mul(gain_on_next_state(eq, Multiword.of(real_map(self.regulator.X))), correlated)
 
     def _law(self) -> Law:
         K = real_map(self.K)

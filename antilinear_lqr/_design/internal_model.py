@@ -53,12 +53,12 @@ class InternalModel(NamedTuple):
         names, labels = [outputs[i] for i in rows], []
         for number, w in enumerate(frequencies):
             labels += with_suffix(names, f"res{number}" if w else "int")
-        turns = np.exp(1j * plant.dt * np.array(frequencies)).repeat(len(rows))
+        poles = np.exp(1j * plant.dt * np.array(frequencies)).repeat(len(rows))
         Gamma = np.concatenate([np.eye(2 * len(rows))] * len(frequencies))
         on_output = Gamma
         if tracked is not None:
             on_output = Gamma @ paired(np.eye(len(outputs))[list(tracked)])
-        return cls(paired(np.diag(turns)), Gamma, on_output, labels)
+        return cls(paired(np.diag(poles)), Gamma, on_output, labels)
 
     def deadbeat(self, Kz: Array, R_X: Array) -> Array:
         """With redundant inputs ``Kz`` loses rank. That is judged on ``Kz' R_X Kz``, whatever their units."""

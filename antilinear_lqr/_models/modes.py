@@ -60,7 +60,7 @@ def modes(real: tuple[Array, ...], dt: float | bool) -> Modes:
     poles = np.where(np.abs(poles.imag) > ON_CIRCLE * np.abs(poles), poles, poles.real + 0j)
     poles[np.abs(poles - 1) <= ON_CIRCLE] = 1
     if ordinary:
-        turns = np.sign(poles.imag)
+        directions = np.sign(poles.imag)
     else:
         vectors, poles = vectors[np.argsort(order)][:, poles.imag >= 0], poles[poles.imag >= 0]
         outputs, terms = (C * d) @ vectors, np.abs(C * d).sum(axis=1)[:, None]
@@ -68,13 +68,13 @@ def modes(real: tuple[Array, ...], dt: float | bool) -> Modes:
         shapes = (
             y if is_shown else d * x for x, y, is_shown in zip(vectors.T, outputs.T, shown, strict=True)
         )
-        turns = np.array(
+        directions = np.array(
             [direction(shape) if z.imag else 0.0 for z, shape in zip(poles, shapes, strict=True)]
         )
-        poles = np.where(turns < 0, poles.conj(), poles)
+        poles = np.where(directions < 0, poles.conj(), poles)
     with np.errstate(all="ignore"):
         s = np.log(poles)
         damping = np.where(poles == 0, 1.0, np.where(poles == 1, 0.0, -s.real / np.abs(s))) + 0.0
-    frequency = np.where(turns < 0, -1, 1) * np.abs(s) / dt
+    frequency = np.where(directions < 0, -1, 1) * np.abs(s) / dt
     order = np.lexsort((frequency, np.abs(frequency)))
-    return Modes(poles[order], frequency[order], damping[order], turns[order], dt)
+    return Modes(poles[order], frequency[order], damping[order], directions[order], dt)

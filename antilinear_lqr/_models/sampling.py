@@ -132,18 +132,17 @@ def _assembled(
     x, whole = slice(2 * n), _held(model, speeds, dt)
     step[x, x], output[:, x] = whole[:, x], C
     pieces = {
-        share: (_held(model, speeds, share * dt), _held(model, speeds, (1 - share) * dt))
-        for share in {samples % 1 for samples in delays} - {0}
+        fraction: (_held(model, speeds, fraction * dt), _held(model, speeds, (1 - fraction) * dt))
+        for fraction in {samples % 1 for samples in delays} - {0}
     }
     for i, samples in enumerate(delays):
         own, oldest = slice(2 * (n + i), 2 * (n + i) + 2), pair[i, math.ceil(samples)]
         step[x, oldest], output[:, oldest] = whole[:, own], D[:, 2 * i : 2 * i + 2]
-        if share := samples % 1:  # the oldest value has acted for a while, and acts for this share more
-            (before, after), turned = pieces[share], paired(np.exp([[-1j * speeds[i] * (1 - share) * dt]]))
-            step[x, oldest], output[:, oldest] = (
-                after[:, x] @ before[:, own] @ turned,
-                output[:, oldest] @ turned,
-            )
+        if fraction := samples % 1:  # the oldest value acts for this fraction of the period
+            before, after = pieces[fraction]
+            rotation = paired(np.exp([[-1j * speeds[i] * (1 - fraction) * dt]]))
+            step[x, oldest] = after[:, x] @ before[:, own] @ rotation
+            output[:, oldest] = output[:, oldest] @ rotation
             step[x, pair[i, math.floor(samples)]] = after[:, own]
     for i, age in waiting:
         step[pair[i, age], pair[i, age - 1]] = _EYE

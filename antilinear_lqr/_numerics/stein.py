@@ -41,8 +41,8 @@ def _schur_solver(A: Array) -> Callable[[Multiword], Multiword]:
         )
     lower, eye = U.conj().T, np.eye(len(A))
 
-    def solve(long_W: Multiword) -> Multiword:
-        W = long_W.high
+    def solve(multiword_W: Multiword) -> Multiword:
+        W = multiword_W.high
         Y = hmul(Z, mul((W + hmul(A, mul(W.conj(), A))).astype(complex), Z))
         for j in range(len(A)):
             known = Y[:, j] + np.einsum("ik,k", lower, np.einsum("ik,k", Y[:, :j], U[:j, j]))
@@ -83,12 +83,12 @@ def solve_stein(A: Array, W: Multiword) -> tuple[Array, float]:
 
 
 def _refined(A: Array, W: Multiword, to_user: Array) -> tuple[Array, float]:
-    long_A = Multiword.of(A, W.slices)
-    X, solve = _choose_solver(long_A, W)
+    multiword_A = Multiword.of(A, W.slices)
+    X, solve = _choose_solver(multiword_A, W)
     for _ in range(_MAX_STEPS):
         if not norm(X.high) < 1e290:
             return X.high * np.inf, math.inf
-        correction = solve(W - X + long_A.adjoint() @ (X.conj() @ long_A))
+        correction = solve(W - X + multiword_A.adjoint() @ (X.conj() @ multiword_A))
         X = X + correction
         error = max(
             ratio(*(norm(ldexp(M.high, exponents)) for M in (correction, X))) for exponents in (0, to_user)

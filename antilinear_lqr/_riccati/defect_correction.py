@@ -27,8 +27,8 @@ from .extended_precision import evaluate_convex
 _STALLED, _MAX_RESIDUAL = 1e-12, 0.1
 # The most steps, and the relative residual at which they end. A correction aims to leave no more error.
 _MAX_STEPS, _TARGET = 7, 2e-14
-# The most that one correction is asked to gain.
-_MOST_GAIN = 1e-6
+# One correction need not reduce the error by more than this factor.
+_MAX_REDUCTION = 1e-6
 
 
 def correct_defect(eq: Equation, X: Array, single: bool, estimate: bool) -> tuple[int, Candidate | None]:
@@ -72,13 +72,13 @@ def _correct(
     """
 
     def tolerance(correction: float) -> float:
-        return max(_TARGET * size, correction * max(_MOST_GAIN, ratio(correction, size)))
+        return max(_TARGET * size, correction * max(_MAX_REDUCTION, ratio(correction, size)))
 
-    smith, previous, distance, least = None, math.inf, 0.0, bool(point)
+    smith, previous, distance, min_steps = None, math.inf, 0.0, int(point is not None)
     for count in range(_MAX_STEPS):
         point = point or evaluate(eq, X)
         residual = ratio(norm(point.residual), size)
-        if count >= least and (residual <= _TARGET or 0.03 * previous < residual < _STALLED):
+        if count >= min_steps and (residual <= _TARGET or 0.03 * previous < residual < _STALLED):
             return point, smith, count
         if point.factor is None or not residual < min(_MAX_RESIDUAL, 0.3 * previous):
             break

@@ -102,5 +102,5 @@ def is_trusted(error: Any, n: int, X: Any, inverse: Any, B: Any, T: Any, F: Any,
     """Whether ``X`` and its gain are both accurate, from the norms of ``X``, ``R_X^-1``, B, T, F and R."""
     # The change in F = R_X^-1 B' ~X A, if the error of X points in no special direction, and R is rounded.
     gain_change = (error * X / n * B * (T + B * F) + EPS * R * F) * inverse
-    R_X_is_stable = (error * X / n * B * B + EPS * R) * inverse <= _TRUSTED_R_X
-    return (error <= _TRUSTED) & R_X_is_stable & (gain_change <= _TRUSTED_GAIN * F)
+    R_X_stays_definite = (error * X / n * B * B + EPS * R) * inverse <= _TRUSTED_R_X
+    return (error <= _TRUSTED) & R_X_stays_definite & (gain_change <= _TRUSTED_GAIN * F)

@@ -1,7 +1,9 @@
 """The transformed DARE ``X = Ric(Ric(X))`` of Chiang and Fan, with its coefficients written out.
 
-A^ = ~A (A - B R_H^-1 B' ~H A),    B^ = [~B, ~A B],    R^ = diag(~R, R_H),
-G^ = B^ R^^-1 B^',                 H^ = Ric(H),        R_H = R + B' ~H B
+With ``R_H = R + B' ~H B`` they are::
+
+    A_hat = ~A (A - B R_H^-1 B' ~H A),    B_hat = [~B, ~A B],    R_hat = diag(~R, R_H),
+    G_hat = B_hat R_hat^-1 B_hat',        H_hat = Ric(H)
 """
 
 from __future__ import annotations

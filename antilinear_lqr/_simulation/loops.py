@@ -162,7 +162,7 @@ def run_steppers(
     wanted = exogenous.reference
     wanted = None if wanted is None else filled(wanted, (*samples, wanted.shape[2]))
     x[1:] = filled(total(apply(B, exogenous.disturbance), exogenous.process_noise), x.shape)[:-1]
-    excitation, immediate = _largest(x), D.any()
+    excitation, has_feedthrough = _largest(x), D.any()
     for run, stepper in enumerate(steppers):
         for k, now in enumerate(x[:, run]):
             if not np.isfinite(now).all():
@@ -173,9 +173,11 @@ def run_steppers(
             reference = None if wanted is None else from_pairs(wanted[k, run].copy())
             try:
                 with np.errstate(**errors):
-                    answer = stepper.step(state=state, output=None if immediate else y, reference=reference)
+                    answer = stepper.step(
+                        state=state, output=None if has_feedthrough else y, reference=reference
+                    )
             except Exception as problem:
-                if immediate:
+                if has_feedthrough:
                     problem.add_note("simulate passed output=None: with D nonzero, y depends on the input.")
                 raise
             u[k, run] += as_pairs(as_vector(f"The input from gain.step at step {k}", answer, plant.ninputs))
