@@ -39,13 +39,19 @@ def samples():
     controller = al.Controller(servo, limit=0.4)
     for output in (1, 1j):
         controller.step(output=output, reference=2)
-    results += [motor, servo, controller]
+    results += [motor, servo, controller, motor.frequency_response([1, -2]), motor.modes(), servo.margins()]
+    results += [servo.estimator.filter([1, np.nan, 2j])]
     found = {type(result).__name__: result for result in results}
     for name in al.__all__:
         if name.endswith(("Error", "Warning")):
             found.setdefault(name, getattr(al, name)("text"))
     filtering = al.lqg(motor, 1, 1, 1, 1, G=motor.B, form="filter")
+    resonant = al.Controller(al.lqi(motor, [1, 0], 0.1, 1, frequencies=[0, 3], tracked=[0]), limit=0.4)
+    for state in ([1, 0], [1j, 0.3]):
+        resonant.step(state, reference=2)
     return found | {
+        "resonant controller": resonant,
+        "resonant run": al.simulate(motor, x0, 6, gain=resonant, reference=2),
         "used design": used,
         "LQG run": al.simulate(plant, x0, 6, gain=compensator),
         "servo run": al.simulate(motor, x0, 6, gain=controller, reference=2),

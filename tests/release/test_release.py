@@ -1,6 +1,6 @@
-"""Programs and pickles made with releases 0.1.0 (commit 65b5429) and 0.2.0 (6f75e71) keep working.
+"""Programs and pickles made with earlier releases keep working.
 
-record.py made the files that are read here.
+record.py made the files that are read here, with 0.1.0 (commit 65b5429), 0.2.0 (6f75e71) and 0.3.0 (9191b28).
 """
 
 import functools
@@ -31,7 +31,7 @@ def loads(stored):
     return Unpickler(io.BytesIO(stored)).load()
 
 
-RELEASES = ("0.1.0", "0.2.0")
+RELEASES = ("0.1.0", "0.2.0", "0.3.0")
 FOLDER = Path(__file__).parent
 INTERFACE = {release: json.loads((FOLDER / f"{release}.json").read_text()) for release in RELEASES}
 STORED = {release: loads((FOLDER / f"{release}.pickle").read_bytes()) for release in RELEASES}
@@ -138,19 +138,32 @@ def test_an_object_that_looks_like_a_design_still_simulates(opened, name, fields
 @pytest.mark.parametrize(
     ("gain", "run", "reference"), [("Controller", "servo run", 2), ("filter form", "filter run", None)]
 )
-def test_a_stored_widely_linear_design_repeats_its_stored_run(gain, run, reference):
-    run = load("0.2.0", run)
-    again = al.simulate(run.plant, X0, 6, gain=load("0.2.0", gain), reference=reference)
+@pytest.mark.parametrize("release", RELEASES[1:])
+def test_a_stored_widely_linear_design_repeats_its_stored_run(release, gain, run, reference):
+    run = load(release, run)
+    again = al.simulate(run.plant, X0, 6, gain=load(release, gain), reference=reference)
     assert error(again.inputs, run.inputs) < 1e-13
 
 
-def test_a_stored_controller_goes_on_where_it_stopped():
-    fresh = al.Controller(load("0.2.0", "Servo"), limit=0.4)
+def test_stored_state_feedback_on_a_delayed_plant_runs_and_steps_as_it_did():
+    run, stored = load("0.3.0", "resonant run"), load("0.3.0", "resonant controller")
+    assert error(al.simulate(run.plant, X0, 6, gain=stored, reference=2).inputs, run.inputs) < 1e-13
+    fresh = pickle.loads(pickle.dumps(stored))
+    fresh.reset()
+    for state in ([1, 0], [1j, 0.3]):
+        fresh.step(state, reference=2)
+    assert error(stored.step([3, 0.1j]), fresh.step([3, 0.1j])) < 1e-13
+
+
+@pytest.mark.parametrize("release", RELEASES[1:])
+def test_a_stored_controller_goes_on_where_it_stopped(release):
+    fresh = al.Controller(load(release, "Servo"), limit=0.4)
     for output in (1, 1j):
         fresh.step(output=output, reference=2)
-    assert error(load("0.2.0", "Controller").step(output=3), fresh.step(output=3)) < 1e-13
+    assert error(load(release, "Controller").step(output=3), fresh.step(output=3)) < 1e-13
 
 
+@pytest.mark.parametrize("opened", RELEASES[:2], indirect=True)
 def test_a_stored_estimator_says_what_it_lacks(opened):
     with pytest.raises(ValueError, match="does not hold its plant"):
         opened("Estimator").filter([1, 2])
