@@ -49,7 +49,7 @@ from ._simulation.noise import circular_noise
 from ._simulation.run import simulate
 from ._simulation.trajectory import Trajectory
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 compiled: bool = _riccati_compiled and _loop_compiled
 """Whether the compiled kernels are installed. Without them small plants take longer."""
