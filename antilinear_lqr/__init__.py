@@ -31,6 +31,7 @@ from ._errors import (
 from ._evidence.proof import Proof, prove
 from ._evidence.report import Report
 from ._evidence.verification import verify
+from ._feedback.controller import Controller
 from ._limits import limits
 from ._models.antilinear import AntilinearSystem
 from ._models.bimatrix import Bimatrix
@@ -41,7 +42,6 @@ from ._models.real_form import from_real_matrix, from_real_signal, to_real_matri
 from ._models.sampling import sample
 from ._models.widely_linear import WidelyLinearSystem
 from ._riccati.fast_path import compiled as _riccati_compiled
-from ._simulation.controller import Controller
 from ._simulation.filtering import Estimates
 from ._simulation.loops import compiled as _loop_compiled
 from ._simulation.margins import Margins

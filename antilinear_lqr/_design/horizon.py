@@ -10,6 +10,8 @@ import numpy as np
 
 from .._arguments import Numbers, as_count
 from .._errors import WARNING_THRESHOLD, AccuracyWarning, emit
+from .._feedback.controller import Feedback
+from .._feedback.law import Law
 from .._limits import check_record
 from .._models.bimatrix import MatrixLike, conjugate_gain, real_map, working
 from .._models.plant import Plant, as_plant
@@ -17,9 +19,7 @@ from .._models.typing import MatrixT
 from .._numerics.linalg import Array, same_dtype
 from .._riccati.difference_equation import solve_backward
 from .._riccati.equation import Equation
-from .._simulation.controller import Feedback
 from .._simulation.export import export
-from .._simulation.law import Law
 from .cost import optimal_cost
 from .regulator import gain_arrays, regulator_equation
 

@@ -16,6 +16,7 @@ from .._errors import emit
 from .._evidence.proof import Proof, prove
 from .._evidence.report import Report
 from .._evidence.verification import verify
+from .._feedback.law import Law
 from .._interop import Axes, StateSpace
 from .._models.antilinear import AntilinearSystem
 from .._models.bimatrix import Bimatrix, Matrix, MatrixLike, conjugate_gain, real_map, working
@@ -30,7 +31,6 @@ from .._riccati.extended_precision import exact_residual
 from .._riccati.options import Options
 from .._riccati.pipeline import REGULATOR
 from .._simulation.export import export
-from .._simulation.law import Law
 from .._simulation.margins import TimeInvariant
 from .cost import optimal_cost
 from .solving import solve_for

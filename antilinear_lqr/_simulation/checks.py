@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from .._feedback.controller import Controller
+from .._feedback.law import Law
 from .._models.plant import Plant
 from .._numerics.linalg import Array
 from .._numerics.real_form import from_pairs
-from .controller import Controller
-from .law import Law
 from .loops import Interconnection, saturated_at_end
 from .signals import Exogenous, filled
 

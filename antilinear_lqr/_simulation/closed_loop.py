@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from .._feedback.law import Law
 from .._models.bimatrix import Bimatrix
 from .._models.names import if_distinct, with_suffix
 from .._models.plant import Plant
 from .._models.widely_linear import WidelyLinearSystem
 from .._numerics.linalg import Array, under_feedback
 from .._numerics.real_form import is_linear, paired, parts, to_stacked
-from .law import Law
 from .loops import interconnect
 from .signals import Exogenous, filled
 

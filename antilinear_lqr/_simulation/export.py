@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from .._arguments import describe
+from .._feedback.actuator import algebraic_loop_inverse
+from .._feedback.law import Law, Port, Terms
 from .._interop import StateSpace
 from .._models.names import real_labels, with_suffix
 from .._numerics.linalg import Array
 from .._numerics.real_form import to_stacked
-from .actuator import algebraic_loop_inverse
-from .law import Law, Port, Terms
 
 
 def export(law: Law, name: str | None, reference: bool, applied_input: bool) -> StateSpace:

@@ -9,13 +9,13 @@ import numpy as np
 
 from .._arguments import as_vector
 from .._errors import DivergenceWarning
+from .._feedback.actuator import Limit, algebraic_loop_inverse, solve_input
+from .._feedback.law import Law, Port, Terms
 from .._models.plant import Plant
 from .._numerics.linalg import Array, mul, norm, under_feedback
 from .._numerics.poles import spectral_radius
 from .._numerics.real_form import as_pairs, from_pairs
 from .._numerics.recurrence import propagate
-from .actuator import Limit, algebraic_loop_inverse, solve_input
-from .law import Law, Port, Terms
 from .signals import Exogenous, apply, filled, total
 
 try:

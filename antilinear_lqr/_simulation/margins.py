@@ -14,11 +14,11 @@ from typing import Literal, cast
 import numpy as np
 
 from .._arguments import require_choice
+from .._feedback.controller import Feedback
 from .._models.frequency import peak_gain
 from .._models.plant import Plant, as_plant
 from .._models.widely_linear import WidelyLinearSystem
 from .closed_loop import input_sensitivity, output_sensitivity
-from .controller import Feedback
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,16 +10,16 @@ import numpy as np
 
 from .._arguments import Numbers, as_array, as_count, as_numbers, as_vectors
 from .._errors import emit
+from .._feedback.actuator import Limit, in_users_settings
+from .._feedback.controller import Controller, Feedback
+from .._feedback.law import Law, predictor
 from .._limits import check_record
 from .._models.bimatrix import Bimatrix, MatrixLike, conjugate_gain, real_map, stack_of
 from .._models.plant import Plant, as_plant
 from .._models.typing import MatrixT
 from .._numerics.linalg import Array
 from .._numerics.real_form import as_pairs, from_pairs
-from .actuator import Limit, in_users_settings
 from .checks import constant_noises, mismatches, stuck_at_limit
-from .controller import Controller, Feedback
-from .law import Law, predictor
 from .loops import Stepper, interconnect, run_law, run_steppers
 from .signals import Exogenous, apply, as_setpoint, as_signal, filled, for_each_run, total
 from .trajectory import Trajectory
