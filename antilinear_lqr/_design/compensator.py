@@ -8,6 +8,7 @@ from typing import Generic, Literal
 import numpy as np
 
 from .._arguments import require_choice
+from .._export.statespace import export, law_arrays
 from .._feedback.law import Law, Terms, predictor
 from .._interop import StateSpace
 from .._models.bimatrix import MatrixLike, real_map
@@ -18,7 +19,6 @@ from .._numerics.linalg import Array, mul, under_feedback
 from .._numerics.multiword import Multiword
 from .._riccati.equation import Equation
 from .._simulation.closed_loop import closed_loop
-from .._simulation.export import export, law_arrays
 from .._simulation.margins import TimeInvariant
 from .estimator import Estimator, error_poles, lqe
 from .regulator import Design, lqr

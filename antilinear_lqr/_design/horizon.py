@@ -10,6 +10,7 @@ import numpy as np
 
 from .._arguments import Numbers, as_count
 from .._errors import WARNING_THRESHOLD, AccuracyWarning, emit
+from .._export.statespace import export
 from .._feedback.controller import Feedback
 from .._feedback.law import Law
 from .._limits import check_record
@@ -19,7 +20,6 @@ from .._models.typing import MatrixT
 from .._numerics.linalg import Array, same_dtype
 from .._riccati.difference_equation import solve_backward
 from .._riccati.equation import Equation
-from .._simulation.export import export
 from .cost import optimal_cost
 from .regulator import gain_arrays, regulator_equation
 

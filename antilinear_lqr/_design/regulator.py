@@ -16,6 +16,7 @@ from .._errors import emit
 from .._evidence.proof import Proof, prove
 from .._evidence.report import Report
 from .._evidence.verification import verify
+from .._export.statespace import export
 from .._feedback.law import Law
 from .._interop import Axes, StateSpace
 from .._models.antilinear import AntilinearSystem
@@ -30,7 +31,6 @@ from .._riccati.equation import Equation
 from .._riccati.extended_precision import exact_residual
 from .._riccati.options import Options
 from .._riccati.pipeline import REGULATOR
-from .._simulation.export import export
 from .._simulation.margins import TimeInvariant
 from .cost import optimal_cost
 from .solving import solve_for

@@ -15,6 +15,7 @@ from .._arguments import Numbers, describe, require_choice
 from .._errors import NotStabilizableError, emit, warn
 from .._evidence.proof import Proof, prove
 from .._evidence.report import Report
+from .._export.statespace import export, law_arrays
 from .._feedback.law import Law, Terms
 from .._interop import StateSpace
 from .._limits import check_dimension
@@ -29,7 +30,6 @@ from .._numerics.linalg import Array
 from .._numerics.poles import MARGINAL
 from .._riccati.options import Options
 from .._simulation.closed_loop import closed_loop
-from .._simulation.export import export, law_arrays
 from .._simulation.margins import TimeInvariant
 from .compensator import Form, estimate_feedback
 from .estimator import Estimator, error_poles

@@ -1,0 +1,1 @@
+"""A feedback law in forms that other programs read."""
