@@ -33,6 +33,7 @@ from ._evidence.report import Report
 from ._evidence.verification import verify
 from ._feedback.controller import Controller
 from ._limits import limits
+from ._loop.margins import Margins
 from ._models.antilinear import AntilinearSystem
 from ._models.bimatrix import Bimatrix
 from ._models.frequency import FrequencyResponse
@@ -44,7 +45,6 @@ from ._models.widely_linear import WidelyLinearSystem
 from ._riccati.fast_path import compiled as _riccati_compiled
 from ._simulation.filtering import Estimates
 from ._simulation.loops import compiled as _loop_compiled
-from ._simulation.margins import Margins
 from ._simulation.noise import circular_noise
 from ._simulation.run import simulate
 from ._simulation.trajectory import Trajectory

@@ -11,6 +11,8 @@ from .._arguments import require_choice
 from .._export.statespace import export, law_arrays
 from .._feedback.law import Law, Terms, predictor
 from .._interop import StateSpace
+from .._loop.closed_loop import closed_loop
+from .._loop.margins import TimeInvariant
 from .._models.bimatrix import MatrixLike, real_map
 from .._models.names import with_suffix
 from .._models.plant import Plant, as_plant
@@ -18,8 +20,6 @@ from .._models.typing import MatrixT
 from .._numerics.linalg import Array, mul, under_feedback
 from .._numerics.multiword import Multiword
 from .._riccati.equation import Equation
-from .._simulation.closed_loop import closed_loop
-from .._simulation.margins import TimeInvariant
 from .estimator import Estimator, error_poles, lqe
 from .regulator import Design, lqr
 from .solving import gain_on_next_state

@@ -19,6 +19,7 @@ from .._evidence.verification import verify
 from .._export.statespace import export
 from .._feedback.law import Law
 from .._interop import Axes, StateSpace
+from .._loop.margins import TimeInvariant
 from .._models.antilinear import AntilinearSystem
 from .._models.bimatrix import Bimatrix, Matrix, MatrixLike, conjugate_gain, real_map, working
 from .._models.plant import Plant, as_plant, refuse_statespace
@@ -31,7 +32,6 @@ from .._riccati.equation import Equation
 from .._riccati.extended_precision import exact_residual
 from .._riccati.options import Options
 from .._riccati.pipeline import REGULATOR
-from .._simulation.margins import TimeInvariant
 from .cost import optimal_cost
 from .solving import solve_for
 

@@ -19,6 +19,8 @@ from .._export.statespace import export, law_arrays
 from .._feedback.law import Law, Terms
 from .._interop import StateSpace
 from .._limits import check_dimension
+from .._loop.closed_loop import closed_loop
+from .._loop.margins import TimeInvariant
 from .._models.antilinear import AntilinearSystem
 from .._models.bimatrix import Bimatrix, MatrixLike, real_map
 from .._models.names import if_distinct
@@ -29,8 +31,6 @@ from .._models.widely_linear import WidelyLinearSystem
 from .._numerics.linalg import Array
 from .._numerics.poles import MARGINAL
 from .._riccati.options import Options
-from .._simulation.closed_loop import closed_loop
-from .._simulation.margins import TimeInvariant
 from .compensator import Form, estimate_feedback
 from .estimator import Estimator, error_poles
 from .internal_model import InternalModel, as_frequencies, as_tracked

@@ -1,1 +1,1 @@
-"""The feedback law, the controller that steps it, the run and its record."""
+"""Runs of a loop or of a filter, and their records."""

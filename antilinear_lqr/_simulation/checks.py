@@ -8,11 +8,12 @@ import numpy as np
 
 from .._feedback.controller import Controller
 from .._feedback.law import Law
+from .._loop.exogenous import Exogenous, filled
+from .._loop.interconnection import Interconnection
 from .._models.plant import Plant
 from .._numerics.linalg import Array
 from .._numerics.real_form import from_pairs
-from .loops import Interconnection, saturated_at_end
-from .signals import Exogenous, filled
+from .loops import saturated_at_end
 
 # A tracking error is at rest if, over the last tenth of a run, it moves by less than _STEADY of itself and
 # _SETTLED of its whole range. It is an offset if it is above _OFFSET of the signals.

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from .._arguments import as_vector
 from .._errors import DivergenceWarning
-from .._feedback.actuator import Limit, algebraic_loop_inverse, solve_input
-from .._feedback.law import Law, Port, Terms
+from .._feedback.actuator import Limit, solve_input
+from .._loop.exogenous import Exogenous, apply, filled, total
+from .._loop.interconnection import Interconnection
 from .._models.plant import Plant
-from .._numerics.linalg import Array, mul, norm, under_feedback
+from .._numerics.linalg import Array, norm, under_feedback
 from .._numerics.poles import spectral_radius
 from .._numerics.real_form import as_pairs, from_pairs
 from .._numerics.recurrence import propagate
-from .signals import Exogenous, apply, filled, total
 
 try:
     from . import kernel
@@ -37,70 +37,6 @@ class Stepper(Protocol):
     """Anything that is stepped like a `Controller`."""
 
     def step(self, *, state: Any, output: Any, reference: Any) -> Any: ...
-
-
-class Interconnection(NamedTuple):
-    """A plant joined to a law, with ``z`` for the plant's state followed by the law's memory::
-
-    command = C z + feedthrough u + offset,    z[k+1] = A z + B u + anti_windup (u - command) + forcing
-    """
-
-    A: Array
-    B: Array
-    C: Array
-    feedthrough: Array | None
-    anti_windup: Array
-    offset: Array | None = None
-    forcing: Array | None = None
-
-    def linear(self) -> Interconnection:
-        """The same loop with no limit, solved for the input."""
-        if self.feedthrough is None:
-            return self
-        inverse = algebraic_loop_inverse(self.feedthrough)
-        return self._replace(C=inverse @ self.C, feedthrough=None, offset=apply(inverse, self.offset))
-
-
-def interconnect(plant: Plant, law: Law, exogenous: Exogenous) -> Interconnection:
-    A, B, C, D = plant._paired
-    n, size = len(A), 2 * len(law.memory_labels)
-    known, disturbance, w, v, reference = exogenous
-    # What each of the law's signals is: a matrix on the plant's state, one on the input, and the rest.
-    readings: dict[Port, tuple[Array | None, Array | None, Array | None]] = {
-        "state": (None, None, v if plant.C is None else None),
-        "output": (C, D, total(apply(D, disturbance), v)),
-        "reference": (None, None, reference),
-    }
-
-    def read(terms: Terms, rows: int) -> tuple[Array, Array, Array | None]:
-        on_x = terms.get("state", np.zeros((rows, n)))
-        on_u, rest = terms.get("applied", np.zeros((rows, B.shape[1]))), None
-        for port in readings.keys() & terms.keys():
-            from_x, from_u, signal = readings[port]
-            if from_x is not None and from_u is not None:
-                on_x, on_u = on_x + mul(terms[port], from_x), on_u + mul(terms[port], from_u)
-            rest = total(rest, apply(terms[port], signal))
-        on_memory = np.broadcast_to(terms.get("memory", 0.0), (*on_x.shape[:-1], size))
-        return np.concatenate([on_x, on_memory], axis=-1), on_u, rest
-
-    command, feedthrough, offset = read(law.command, B.shape[1])
-    update, update_on_u, update_offset = read(law.update, size)
-    forcing = total(_padded(total(apply(B, disturbance), w), 0, size), _padded(update_offset, n, 0))
-    return Interconnection(
-        np.vstack([np.hstack([A, np.zeros((n, size))]), update]),
-        np.vstack([B, update_on_u]),
-        command,
-        feedthrough if feedthrough.any() else None,
-        np.vstack([np.zeros_like(B), law.update.get("saturation_error", np.zeros_like(update_on_u))]),
-        total(offset, known),
-        forcing,
-    )
-
-
-def _padded(signal: Array | None, before: int, after: int) -> Array | None:
-    if signal is None or not before + after:
-        return signal
-    return np.pad(signal, ((0, 0), (0, 0), (before, after)))
 
 
 def run_law(loop: Interconnection, limit: Limit, z: Array) -> tuple[Array, list[Warning]]:

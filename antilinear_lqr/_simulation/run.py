@@ -14,14 +14,16 @@ from .._feedback.actuator import Limit, in_users_settings
 from .._feedback.controller import Controller, Feedback
 from .._feedback.law import Law, predictor
 from .._limits import check_record
+from .._loop.exogenous import Exogenous, apply, filled, total
+from .._loop.interconnection import interconnect
 from .._models.bimatrix import Bimatrix, MatrixLike, conjugate_gain, real_map, stack_of
 from .._models.plant import Plant, as_plant
 from .._models.typing import MatrixT
 from .._numerics.linalg import Array
 from .._numerics.real_form import as_pairs, from_pairs
 from .checks import constant_noises, mismatches, stuck_at_limit
-from .loops import Stepper, interconnect, run_law, run_steppers
-from .signals import Exogenous, apply, as_setpoint, as_signal, filled, for_each_run, total
+from .loops import Stepper, run_law, run_steppers
+from .signals import as_setpoint, as_signal, for_each_run
 from .trajectory import Trajectory
 
 

@@ -2,25 +2,13 @@
 
 from __future__ import annotations
 
-import functools
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._arguments import Numbers, as_array, as_numbers, as_vectors, describe
-from .._numerics.linalg import Array, mul
+from .._numerics.linalg import Array
 from .._numerics.real_form import as_pairs
-
-
-class Exogenous(NamedTuple):
-    """None stands for zero. An axis of length 1 is shared by all times, or by all runs."""
-
-    known: Array | None = None
-    """Added to the feedback, with the controller's knowledge."""
-    disturbance: Array | None = None
-    process_noise: Array | None = None
-    measurement_noise: Array | None = None
-    reference: Array | None = None
 
 
 def as_signal(
@@ -61,22 +49,3 @@ def as_setpoint(setpoint: Any, n: int, m: int, runs: int) -> tuple[Array, Array]
     return for_each_run("x_ref of setpoint", x_ref, n, runs), for_each_run(
         "u_ref of setpoint", u_ref, m, runs
     )
-
-
-def apply(M: Array, signal: Array | None) -> Array | None:
-    """``M`` times each vector of the signal; a stack of matrices has one for each sample."""
-    if signal is None or not M.any():
-        return None
-    if M.ndim == 3:
-        return signal @ M.transpose(0, 2, 1)
-    return mul(M, signal.reshape(-1, M.shape[1]).T).T.reshape(*signal.shape[:2], len(M))
-
-
-def total(*signals: Array | None) -> Array | None:
-    present = [signal for signal in signals if signal is not None]
-    return functools.reduce(np.add, present) if present else None
-
-
-def filled(signal: Array | None, shape: tuple[int, ...]) -> Array:
-    """A read-only view of the signal with the full shape."""
-    return np.broadcast_to(0.0 if signal is None else signal, shape)

@@ -14,8 +14,8 @@ from .._models.plant import Plant
 from .._models.widely_linear import WidelyLinearSystem
 from .._numerics.linalg import Array, under_feedback
 from .._numerics.real_form import is_linear, paired, parts, to_stacked
-from .loops import interconnect
-from .signals import Exogenous, filled
+from .exogenous import Exogenous, filled
+from .interconnection import interconnect
 
 
 def closed_loop(law: Law, kind: type[Plant], from_reference: bool = False) -> Plant:

@@ -1,0 +1,1 @@
+"""A law joined to a plant: the closed loop, its sensitivities and its margins."""
