@@ -11,7 +11,6 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from .._arguments import Numbers, as_nonnegative, as_vectors
 from .._errors import Breakdown
@@ -19,7 +18,7 @@ from .._models.bimatrix import MatrixLike, working
 from .._models.plant import Plant, as_plant
 from .._numerics.linalg import EPS, Array, ldexp, norm, quadratic, same_dtype
 from .._numerics.multiword import Multiword
-from .._numerics.poles import MARGINAL, spectral_radius
+from .._numerics.poles import MARGINAL, eigenvalues, spectral_radius
 from .._numerics.smith import MultiwordSmith
 from .loop import Loop
 from .report import Report
@@ -158,7 +157,7 @@ def _radius(powers: MultiwordSmith) -> float:
     if not math.isfinite(norm(last)) or not (powers.T.slices or powers.span > _SLOW):
         radius = spectral_radius(powers.T.high)
         return min(radius, norm(last) ** (1 / powers.span)) if powers.decays else radius
-    return float(np.abs(scipy.linalg.eigvals(last)).max() ** (1 / powers.span))
+    return float(np.abs(eigenvalues(last)).max() ** (1 / powers.span))
 
 
 def _refined_cost(loop: Loop, T: Multiword, powers: MultiwordSmith, radius: float, goal: float) -> _Run:

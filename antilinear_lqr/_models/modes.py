@@ -5,11 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
 
 from .._numerics.balancing import balancing_scales
 from .._numerics.linalg import Array
-from .._numerics.poles import ON_CIRCLE, irreducible_blocks
+from .._numerics.poles import ON_CIRCLE, eigenvectors, irreducible_blocks
 from .frequency import direction, realization
 
 # A mode whose output is this small beside its terms, in balanced units, has none but for rounding.
@@ -56,7 +55,7 @@ def modes(real: tuple[Array, ...], dt: float | bool) -> Modes:
     (A, _, C, _), ordinary = realization(real)
     # In block triangular order, a delay line keeps its poles exactly at zero.
     order, d = np.concatenate(irreducible_blocks(A)), balancing_scales(A, output_norms=np.abs(C).max(axis=0))
-    poles, vectors = scipy.linalg.eig((A * (d / d[:, None]))[np.ix_(order, order)])
+    poles, vectors = eigenvectors((A * (d / d[:, None]))[np.ix_(order, order)])
     poles = np.where(np.abs(poles.imag) > ON_CIRCLE * np.abs(poles), poles, poles.real + 0j)
     poles[np.abs(poles - 1) <= ON_CIRCLE] = 1
     if ordinary:

@@ -5,10 +5,12 @@ They come from LAPACK's QR algorithm, on each balanced irreducible diagonal bloc
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 import scipy.linalg
 
-from .balancing import balancing_scales
+from .balancing import balancing_scales, diagonal_similarity, max_plus_exponents
 from .linalg import Array, ldexp, mul, norm
 from .real_form import paired
 
@@ -20,6 +22,8 @@ MARGINAL = 1e-7
 # A product this much smaller than is usual for its factors has lost digits to cancellation.
 _CANCELLED = 0.05
 _SMALL = 16
+# A pole this near 1 is slow. Several of them are sensitive enough to need units of their own.
+_SLOW = 3e-3
 
 
 def poles(A: Array) -> Array:
@@ -57,8 +61,34 @@ def _roots(A: Array) -> Array:
     if len(A) == 1:
         return np.array([np.abs(a) if (a := A.item()).imag else a.real], complex)
     d = balancing_scales(A)
-    A = A * (d / d[:, None])
-    exponent = int(np.frexp(np.abs(A / 2).max())[1])
+    roots = _balanced_roots(A := A * (d / d[:, None]))
+    if (exponents := slow_exponents(A, roots)) is None:
+        return roots
+    shift = not A.imag.any()
+    return _balanced_roots(diagonal_similarity(A, exponents) - shift * np.eye(len(A))) + shift
+
+
+def slow_exponents(A: Array, rough: Array) -> Array | None:
+    """Better units for an irreducible ``A`` whose ``rough`` poles are slow and fast ones; else None.
+
+    Balancing spreads the small gain of a quickly sampled loop over the links of its delay line, and the slow
+    poles then drown in rounding. So each row is first divided by its state's rate at their frequency.
+    """
+    speeds = np.abs(rough - 1)
+    slow = speeds[speeds < _SLOW]
+    if not 1 < len(slow) < len(A) or slow.max() <= ON_CIRCLE:
+        return None
+    links = np.abs(A - np.diag(A.diagonal())) / (np.abs(A.diagonal() - 1) + slow.max())[:, None]
+    exponents = max_plus_exponents(links, np.eye(len(A))[0], least_rate=1.0)[0]
+    return exponents if np.ptp(exponents) < 500 else None
+
+
+def _exponent(M: Array) -> int:
+    return math.frexp(np.abs(M / 2).max())[1]
+
+
+def _balanced_roots(A: Array) -> Array:
+    exponent = _exponent(A)
     A = ldexp(A, -exponent)
     if not A.imag.any():
         roots = _eigenvalues(A.real)
@@ -74,6 +104,19 @@ def _eigenvalues(M: Array) -> Array:
     if len(M) <= _SMALL:  # NumPy's call is the cheaper, and too small to wake its threads
         return np.linalg.eigvals(M).astype(complex, copy=False)
     return scipy.linalg.eigvals(M, overwrite_a=True, check_finite=False)
+
+
+def eigenvalues(M: Array) -> Array:
+    """At unit size, since SciPy 1.17's ``eig`` is wrong for a norm beyond 1e138 or below its inverse."""
+    exponent = _exponent(M)
+    return ldexp(_eigenvalues(ldexp(M, -exponent)), exponent)
+
+
+def eigenvectors(M: Array) -> tuple[Array, Array]:
+    """The `eigenvalues`, and the right eigenvectors."""
+    exponent = _exponent(M)
+    values, vectors = scipy.linalg.eig(ldexp(M, -exponent), check_finite=False)
+    return ldexp(values, exponent), vectors
 
 
 def spectral_radius(A: Array) -> float:
