@@ -133,20 +133,29 @@ def response(real: tuple[Array, ...], dt: float, omega: Numbers | None) -> tuple
 def peak_gain(real: tuple[Array, ...], dt: float) -> tuple[float, float]:
     matrices, ordinary = realization(real)
     H = Transfer(*matrices)
-    gain, angle, error = peak(H)
-    if gain == np.inf:
-        return gain, angle / dt
-    _warn_of(error, "peak gain")
-    if (radius := np.abs(H.poles).max()) > 1 + ON_CIRCLE:
+    gain, angle = signed_peak(H, ordinary)
+    if gain < np.inf and (radius := np.abs(H.poles).max()) > 1 + ON_CIRCLE:
         warn(
             f"The plant is unstable, with spectral radius {radius:.6g}. The result is the peak of its "
             "transfer function on the unit circle, and does not bound its outputs.",
             UserWarning,
         )
-    if not ordinary and gain and 0 < angle < np.pi:
+    return gain, angle / dt
+
+
+def checked_peak(H: Transfer) -> tuple[float, float]:
+    gain, angle, error = peak(H)
+    _warn_of(error, "peak gain")
+    return gain, angle
+
+
+def signed_peak(H: Transfer, ordinary: bool) -> tuple[float, float]:
+    """The peak, and its angle with the sign of the input that is amplified most."""
+    gain, angle = checked_peak(H)
+    if not ordinary and 0 < gain < np.inf and 0 < angle < np.pi:
         strongest = np.linalg.svd(H(np.array([angle]))[0][..., 0])[2][0].conj()
         angle = -angle if direction(strongest) < 0 else angle
-    return gain, angle / dt
+    return gain, angle
 
 
 def _as_frequencies(omega: Any, dt: float, entries: int) -> Array:
@@ -177,6 +186,7 @@ def _warn_of(error: float, what: str) -> None:
     if error > WARNING_THRESHOLD:
         warn(
             f"The {what} has an estimated relative error of {error:.0e}: a frequency is nearly at a repeated "
-            "pole, or A is far from normal. Try a better conditioned basis for the state.",
+            "pole, or A is far from normal, as a companion form is. Try a better conditioned basis for the "
+            "state, such as second-order sections in series.",
             AccuracyWarning,
         )

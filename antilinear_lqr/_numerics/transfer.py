@@ -4,22 +4,26 @@ As in Laub 1981, ``A`` is reduced once, here to ``A - I = U T U^-1`` with a tria
 frequency costs one back substitution. ``T`` is diagonal where the eigenvectors are well conditioned, and
 otherwise the Schur form. Our variations keep the digits of structured plants. The shift by ``I`` keeps those
 of a quickly sampled one. Only the irreducible diagonal blocks are reduced, so a cascade or a delay line is
-not mixed up. And a frequency whose residual shows an error gets iterative refinement in multiword arithmetic.
+not mixed up. And a frequency whose residual shows an error, or could hide one in its own rounding, gets
+iterative refinement in multiword arithmetic.
 """
 
 from __future__ import annotations
 
 import contextlib
+import copy
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 import scipy.linalg
+from scipy.linalg import lapack
 
 from .._errors import Breakdown
 from .balancing import balancing_scales, diagonal_similarity
 from .linalg import EPS, Array, accumulate, identity, ldexp, mul, power_of_two, solve
 from .multiword import Multiword
-from .poles import ON_CIRCLE, irreducible_blocks
+from .poles import ON_CIRCLE, eigenvectors, irreducible_blocks, slow_exponents
 
 # The entries of the states for one chunk of frequencies.
 _CHUNK_ENTRIES = 2**18
@@ -27,7 +31,7 @@ _CHUNK_ENTRIES = 2**18
 _MAX_CONDITION = 300
 # Refinement starts above this relative error, and works on this many columns at a time.
 _GOAL, _REFINED_COLUMNS, _MAX_STEPS = 1e-11, 128, 8
-# A response that is not known to this share is at a repeated pole, which rounding has split.
+# A response that is not known to this share is given as infinite.
 _SINGULAR = 0.1
 
 
@@ -60,19 +64,43 @@ class Transfer:
         self._coupled = np.triu(self._T != 0, 1)
         self._output = mul(self.C.astype(complex), U)
         self.poles = self._T.diagonal() + 1
+        self._input, self._sizes = mul(inverse, self.B.astype(complex)), np.abs(shifted)
+        self._largest: Any = 0.0
+        self.roughness = 0.0
+        """The largest relative error that double precision alone has made so far."""
+
+    def with_feedthrough(self, D: Array) -> Transfer:
+        other = copy.copy(self)
+        other.D, other._largest = D, 0.0
+        return other
+
+    def unchecked(self, angles: Array) -> Array:
+        """``H`` with the angle first, in double precision and with no estimate of its error."""
+        s = np.expm1(1j * angles)
+        Y = self._substitute(self._input[:, :, None].repeat(len(s), axis=2), s)
+        return (
+            _times(self._output, Y.reshape(len(Y), -1)).reshape(*self.D.shape, -1).transpose(2, 0, 1) + self.D
+        )
 
     def __call__(self, angles: Array, inputs: Array | None = None) -> tuple[Array, float]:
-        """``H(exp(j angle)) @ inputs`` with the angle last, and the largest error relative to its terms."""
+        """``H(exp(j angle)) @ inputs`` with the angle last, and its largest `_relative` error."""
         B, D = (np.asarray(M if inputs is None else M @ inputs, complex) for M in (self.B, self.D))
         H, error = np.zeros((*D.shape, len(angles)), complex), 0.0
         step = max(1, _CHUNK_ENTRIES // max(B.size, D.size, 1))
         work = np.empty(B.size * min(step, len(angles)), complex)  # fresh memory costs as much as the solve
+        lost: list[float] = []
         with np.errstate(all="ignore"):
             for start in range(0, len(angles) * bool(B.size), step):
                 found, errors = self._evaluate(B, D, angles[start : start + step], work)
                 found[:, :, ~(errors < _SINGULAR)] = np.inf
                 H[:, :, start : start + step], error = found, errors[errors < _SINGULAR].max(initial=error)
-        return H, error
+                lost += angles[start : start + step][errors >= _SINGULAR].tolist()
+        # Rounding splits a repeated pole, and spoils the response around it. With no pole, it is our failure.
+        return H, 1.0 if lost and not any(map(self._is_pole, lost)) else error
+
+    def _is_pole(self, angle: float) -> bool:
+        z = np.round(np.exp(1j * angle), 15)
+        return bool(lapack.zgetrf(self.A - z * np.eye(len(self.A)))[2])
 
     def _evaluate(self, B: Array, D: Array, angles: Array, work: Array) -> tuple[Array, Array]:
         s, poles = np.expm1(1j * angles), self._T.diagonal()[:, None]
@@ -84,24 +112,34 @@ class Transfer:
         weights = np.exp(2.4j * np.arange(B.shape[1])) / np.maximum(np.abs(B).max(axis=0), 1e-300)
         y, b, d = weights @ Y, B.dot(weights)[:, None], D.dot(weights)[:, None]
         distance, errors = np.abs(s - poles).min(axis=0), np.zeros(len(s))
+        largest = self._largest = np.maximum(
+            self._largest, np.where(np.isfinite(H), np.abs(H), 0).max(axis=2)
+        )
         # If the frequencies that are most at risk have digits to spare, the others need no residual.
-        risk = np.abs(y).max(axis=0) / np.abs(weights @ H).min(axis=0) / distance
-        for group in np.split(np.argsort(-np.nan_to_num(risk, nan=np.inf)), [len(s) // 8 + 1]):
+        # A small output is at risk beside its terms, and a large state beside the largest output.
+        risk = np.abs(y).max(axis=0) / distance
+        ranks = np.argsort(np.argsort(-np.fmin([risk, risk / np.abs(weights @ H).min(axis=0)], np.inf)))
+        first = ranks.min(axis=0) <= max(len(s) // 12, 16)
+        for group in (first, ~first):
             x = _times(self._U, y[:, group])
             residual = b + _times(self._shifted, x) - s[group] * x
-            errors[group] = self._relative(self._solve(residual, s[group]), x, d)
-            if errors.max() < _GOAL / 100 or len(s) == 1:
+            residual += EPS * _times(self._sizes, np.abs(x)) * np.exp(2.4j * np.arange(len(x)))[:, None]
+            correction = self._solve(residual, s[group])
+            errors[group] = self._relative(correction, x, d, largest.dot(np.abs(weights))[:, None], EPS)
+            if errors.max() < _GOAL / 100 or first.all():
                 break
         # Near a pole the rounding of z counts too, which no residual shows.
         errors = np.nan_to_num(errors + EPS * np.abs(s) / distance, nan=1.0)
         errors[distance <= ON_CIRCLE] = np.nan
+        self.roughness = errors[distance > ON_CIRCLE].max(initial=self.roughness)
         flagged, step = np.flatnonzero(errors > _GOAL), max(1, _REFINED_COLUMNS // B.shape[1])
         for start in range(0, len(flagged), step):
             group = flagged[start : start + step]
-            H[:, :, group], errors[group] = self._refined(B, D, s[group])
+            H[:, :, group], refined = self._refined(B, D, s[group], largest)
+            errors[group] = np.nan_to_num(refined, nan=1.0)
         return H, errors
 
-    def _refined(self, B: Array, D: Array, s: Array) -> tuple[Array, Array]:
+    def _refined(self, B: Array, D: Array, s: Array, largest: Array) -> tuple[Array, Array]:
         m, count = B.shape[1], len(s)
         # The rounded 1 + s is off the circle by half of |1 + s|^2 - 1.
         radial = np.array(
@@ -113,20 +151,25 @@ class Transfer:
         # The slices of a row are aligned with its largest entry, so the columns are evened out.
         sizes = power_of_two(np.abs(first := self._solve(B, s)).max(axis=0))
         x, B, D = Multiword.of(first / sizes), B / sizes, D / sizes
+        largest = np.repeat(largest, count, axis=1) / sizes
         for _ in range(_MAX_STEPS):
             correction = self._solve((Multiword.of(B) + A @ x - x - x @ shift).high - low * x.high, s)
             x = x + Multiword.of(correction)
-            errors = self._relative(correction, x.high, D).reshape(m, count).max(axis=0)
+            errors = self._relative(correction, x.high, D, largest).reshape(m, count).max(axis=0)
             if not (errors > _GOAL).any():
                 break
         return ((C @ x + Multiword.of(D)).high * sizes).reshape(-1, m, count), errors
 
-    def _relative(self, change: Array, x: Array, D: Array) -> Array:
-        """For each column, the largest change of an output over the size of its terms."""
+    def _relative(self, change: Array, x: Array, D: Array, largest: Array, rounding: float = 0.0) -> Array:
+        """For each column, the largest change of an output over the size of its terms.
+
+        Where those cancel at every frequency, as in a companion form, its ``largest`` value counts instead.
+        """
         terms = _times(np.abs(self.C), np.abs(x)) + np.abs(D)
         # An output that is zero has only rounding errors for terms.
         terms += EPS * np.abs(self.C).sum(axis=1)[:, None] * np.abs(x).max(axis=0) + 1e-300
-        return (np.abs(_times(self.C.astype(complex), change)) / terms).max(axis=0)
+        changes = np.abs(_times(self.C.astype(complex), change)) + rounding * terms
+        return (changes / np.minimum(terms, np.where(largest > 0, largest + EPS * terms, np.inf))).max(axis=0)
 
     def _solve(self, B: Array, s: Array) -> Array:
         """``((1 + s) I - A)^-1 b``, with its own ``s`` for each column ``b``."""
@@ -163,8 +206,10 @@ def _triangular_form(M: Array) -> tuple[Array, Array, Array]:
     if len(M) == 1:
         return M, np.ones(1), np.ones(1)
     d = balancing_scales(M + np.eye(len(M)))
-    M = M * (d / d[:, None])
-    values, U = scipy.linalg.eig(M, check_finite=False)
+    values, U = eigenvectors(M := M * (d / d[:, None]))
+    if (exponents := slow_exponents(M + np.eye(len(M)), values + 1)) is not None:
+        d = ldexp(d, exponents)
+        values, U = eigenvectors(M := diagonal_similarity(M, exponents))
     with contextlib.suppress(Breakdown):
         inverse = solve(U, identity(len(U), U))
         if np.hypot.reduce(np.abs(inverse), axis=1).max() <= _MAX_CONDITION:

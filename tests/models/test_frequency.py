@@ -1,9 +1,13 @@
 """The signed response, its peak and the modes, against simulation, closed forms and high precision."""
 
+import tracemalloc
+import warnings
+
 import matplotlib.pyplot as plt
 import mpmath
 import numpy as np
 import pytest
+import scipy.signal
 from scipy.optimize import minimize_scalar
 from support import (
     bimatrix,
@@ -19,6 +23,9 @@ from support import (
 )
 
 import antilinear_lqr as al
+from antilinear_lqr._models.frequency import realization
+from antilinear_lqr._numerics.level_set import _crossings
+from antilinear_lqr._numerics.transfer import Transfer
 
 W = al.WidelyLinearSystem
 
@@ -238,3 +245,95 @@ def test_a_rotor_whirls_both_ways(spin, C):
 def test_an_antilinear_plant_has_the_modes_of_its_real_form():
     modes = al.AntilinearSystem(0.5j, 1).modes()
     assert modes.pole == pytest.approx([0.5, -0.5]) and not modes.direction.any()
+
+
+@pytest.mark.parametrize("make", [ordinary_plant, widely_linear_plant])
+def test_the_crossings_are_where_a_singular_value_is_the_level(rng, make):
+    matrices, _ = realization(make(rng, size=0.9, dt=1)._paired)
+    A, B, C, D = matrices
+
+    def singular_values(angle):
+        return np.linalg.svd(C @ np.linalg.solve(np.exp(1j * angle) * np.eye(len(A)) - A, B) + D)[1]
+
+    grid = np.linspace(-np.pi, np.pi, 2001)
+    gains = np.array([singular_values(angle)[0] for angle in grid])
+    level = np.median(gains)
+    found = _crossings(Transfer(*matrices), level)
+    for angle in grid[np.flatnonzero(np.diff(gains > level))]:
+        nearest = found[np.abs(found - angle).argmin()]
+        assert singular_values(nearest)[0] == pytest.approx(level, rel=1e-9)
+
+
+def companion(design, *arguments):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", scipy.signal.BadCoefficients)
+        return W(*scipy.signal.tf2ss(*design(*arguments)), dt=1)
+
+
+def companion_response(plant, angle):
+    with mpmath.workdps(60):
+        z, (a, c, d) = mpmath.expj(angle), (M.linear.real[0].tolist() for M in (plant.A, plant.C, plant.D))
+        on_top, below = (sum(x * z**k for k, x in enumerate(row[::-1])) for row in (c, a))
+        return complex(on_top / (z ** len(a) - below) + d[0])
+
+
+FILTERS = [
+    (scipy.signal.butter, 8, 0.01),
+    (scipy.signal.butter, 12, 0.05),
+    (scipy.signal.butter, 8, 0.01, "high"),
+    (scipy.signal.ellip, 5, 1, 60, 0.01),
+    (scipy.signal.ellip, 8, 1, 60, 0.05),
+]
+
+
+@pytest.mark.parametrize("design", FILTERS)
+def test_the_response_of_a_companion_form_is_right(design):
+    plant, omega = companion(*design), np.r_[0, np.geomspace(1e-3, 3, 300)]
+    exact_values = np.array([companion_response(plant, angle) for angle in omega])
+    assert np.abs(plant.frequency_response(omega).direct[0, 0] - exact_values).max() < 1e-9
+
+
+def test_the_highest_ripple_of_a_companion_form_is_found():
+    plant = companion(scipy.signal.cheby1, 5, 1, 0.01)
+    ripples = 0.01 * np.pi * np.cos(np.pi * np.array([0.1, 0.3]))
+    heights = [
+        -minimize_scalar(lambda w: -abs(companion_response(plant, w)), (0.98 * w, w, 1.02 * w)).fun
+        for w in ripples
+    ]
+    assert plant.peak_gain()[0] == pytest.approx(max(*heights, abs(companion_response(plant, 0))), rel=1e-9)
+
+
+def test_a_companion_form_beyond_double_precision_warns():
+    with pytest.warns(al.AccuracyWarning, match="peak gain.*companion"):
+        companion(scipy.signal.butter, 8, 0.01).peak_gain()
+    with pytest.warns(al.AccuracyWarning, match="response has an estimated"):
+        companion(scipy.signal.butter, 14, 0.002).frequency_response([1e-3, 2e-3])
+
+
+def test_the_peak_of_many_inputs_and_outputs_needs_little_memory():
+    plant = al.random_system(40, 40, 40, rng=0)
+    plant.frequency_response(1), al.sample(-1, 1, dt=1).peak_gain()  # whatever loads on first use
+    tracemalloc.start()
+    gain, omega = plant.peak_gain()
+    used = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert used < 20 * 8 * 320**2
+    ss = plant.to_statespace()
+    gains = [np.linalg.norm(ss(np.exp(1j * w)), 2) for w in (omega, *np.angle(plant.poles()))]
+    assert max(gains) == pytest.approx(gain, rel=1e-9)
+
+
+def test_the_plot_draws_the_mirror_term_and_unwraps_the_phase():
+    plant = al.sample(al.Bimatrix(-1 + 3j, 0.5), 1, dt=0.1, delay=6)
+    response = plant.frequency_response(np.linspace(-30, 30, 601))
+    magnitude, phase = response.plot()
+    for curve, size, angle in zip(response, magnitude.lines, phase.lines, strict=True):
+        drawn = 10 ** (size.get_ydata() / 20) * np.exp(1j * np.radians(angle.get_ydata()))
+        assert error(drawn, curve[0, 0]) < 1e-12
+        assert np.abs(np.diff(angle.get_ydata())).max() < 90 and np.ptp(angle.get_ydata()) > 2000
+        assert abs(angle.get_ydata()[300]) <= 180
+
+
+@pytest.mark.parametrize("rate", [-400, 400])
+def test_modes_of_a_tiny_or_a_huge_matrix(rate):
+    assert al.sample(rate + 1j, 1, dt=1).modes().frequency == pytest.approx([abs(rate + 1j)])
