@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from typing import Any, Generic, Literal
 
 import numpy as np
-import scipy.linalg
 
 from .._arguments import Numbers, describe, require_choice
 from .._errors import NotStabilizableError, emit, warn
@@ -224,24 +223,12 @@ class Servo(Unpacks[Bimatrix], TimeInvariant, Generic[MatrixT]):
         own: Terms = {"memory": model.Phi, "output": model.on_output, "reference": -model.on_reference}
         own["saturation_error"] = W
         if self.estimator is None:
-            return Law(
-                plant,
-                {"state": -Kx, "memory": -Kz},
-                None,
-                own,
-                model.labels,
-                gains=(K,),
-                tracked=self.tracked,
-            )
-        on_innovation = Kx @ real_map(self.estimator.M) if self.form == "filter" else None
-        law = estimate_feedback(plant, Kx, self.estimator, on_innovation)
-        update: Terms = {"memory": scipy.linalg.block_diag(law.update["memory"], model.Phi)}
-        for terms, rows in ((law.update, (0, len(model.Phi))), (own, (Kx.shape[1], 0))):
-            for port in terms.keys() - {"memory"}:
-                update[port] = update.get(port, 0) + np.pad(terms[port], (rows, (0, 0)))
-        command: Terms = law.command | {"memory": np.hstack([law.command["memory"], -Kz])}
-        labels = law.memory_labels + model.labels
-        return Law(plant, command, None, update, labels, True, (K, *law.gains), self.tracked)
+            law = Law.of_gain(plant, Kx)
+        else:
+            on_innovation = Kx @ real_map(self.estimator.M) if self.form == "filter" else None
+            law = estimate_feedback(plant, Kx, self.estimator, on_innovation)
+        law = law.extended(model.labels, -Kz, own)
+        return replace(law, gain=None, gains=(K, *law.gains), tracked=self.tracked)
 
 
 def lqi(

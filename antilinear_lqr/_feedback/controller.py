@@ -64,22 +64,26 @@ class Controller:
         if not isinstance(design, Feedback):
             raise TypeError(f"design must be the result of {DESIGNERS}; got {describe(design)}.")
         self._design, self._law = design, design._law()
-        sizes = self._law.sizes
+        law, n = self._law.remembering(), self._law.plant.nstates
+        sizes, self._waiting = law.sizes, np.array(self._law.waiting, int)
+        self._measured = np.delete(np.arange(n), self._waiting)
         self._limit = as_limit(limit, sizes["applied"])
         ends = list(itertools.accumulate(sizes[port] for port in _PORTS))
         self._slots = {port: slice(end - sizes[port], end) for port, end in zip(_PORTS, ends, strict=True)}
         self._size = ends[-1]
-        self._matrices = _Matrices.of(self._law)
-        self._matrices_from_state = _Matrices.of(self._law.from_state())
+        self._matrices = _Matrices.of(law)
+        self._matrices_from_state = _Matrices.of(self._law.from_state().remembering())
         self._memory, self._count = np.zeros(sizes["memory"], complex), 0
 
     def __getstate__(self) -> dict[str, Any]:
-        built = ("_law", "_slots", "_size", "_matrices", "_matrices_from_state")
+        built = ("_law", "_slots", "_size", "_waiting", "_measured", "_matrices", "_matrices_from_state")
         return {key: value for key, value in vars(self).items() if key not in built}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Controller.__init__(self, state["_design"], limit=state["_limit"])
-        vars(self).update(state, _limit=self._limit)
+        # Before release 0.4.0 the memory had no copy of the waiting inputs at its end.
+        self._memory[: len(state["_memory"])] = state["_memory"]
+        vars(self).update(state, _limit=self._limit, _memory=self._memory)
 
     def __repr__(self) -> str:
         limit = "" if self._limit is None else f", limit={self._limit}"
@@ -88,12 +92,12 @@ class Controller:
     @property
     def memory(self) -> Array:
         """A copy of the controller's state: any estimate, then any internal model. It may be assigned."""
-        return self._memory.copy()
+        return self._memory[: len(self._law.memory_labels)].copy()
 
     @memory.setter
     def memory(self, value: Numbers) -> None:
-        if len(self._memory) or np.size(as_numbers("memory", value)):
-            self._memory = as_vector("memory", value, len(self._memory)).astype(complex)
+        if (size := len(self._law.memory_labels)) or np.size(as_numbers("memory", value)):
+            self._memory = np.r_[as_vector("memory", value, size), self._memory[size:]]
 
     @property
     def limit(self) -> Any:
@@ -106,7 +110,7 @@ class Controller:
         self._limit = as_limit(value, self._law.plant.ninputs)
 
     def reset(self) -> None:
-        """Go back to step 0, with the memory at zero."""
+        """Go back to step 0, with the memory and any waiting inputs at zero."""
         self._memory, self._count = np.zeros_like(self._memory), 0
 
     def step(
@@ -116,8 +120,10 @@ class Controller:
 
         Parameters
         ----------
-        state : (n,) array_like
-            Needed by a design with no estimator. If the plant has no ``C``, ``output`` may stand for it.
+        state : array_like
+            Needed by a design with no estimator: the measured states, without the waiting inputs of `sample`,
+            which the controller remembers. All n states may be given too, and then replace what it remembers.
+            If the plant has no ``C``, ``output`` may stand for it.
         output : (p,) array_like
             Needed by a design with an estimator. A servo with none integrates it, and otherwise takes it
             from its model.
@@ -136,17 +142,9 @@ class Controller:
             that raises leaves the controller as it was.
         """
         law, slots = self._law, self._slots
-        if state is None and law.plant.C is None:
-            state = output
-        if (state if law.reads("state") else output) is None:
-            needed, what = ("state", "x") if law.reads("state") else ("output", "y")
-            raise ValueError(f"{needed} is needed: this controller measures it. Call step({needed}={what}).")
-        work = np.zeros(self._size, complex)
-        work[slots["memory"]] = self._memory
-        given: dict[Port, Any] = {"state": state, "output": output, "reference": reference}
-        for port, value in given.items():
-            if value is not None:
-                work[slots[port]] = as_vector(port, value, slots[port].stop - slots[port].start)
+        if state is None and law.plant.C is None and law.reads("state"):
+            state, output = output, None
+        work = self._work(state, output, reference)
         command_matrix, update, feedthrough = self._matrices_from_state if output is None else self._matrices
         gain, pairs = law.gain, work.view(float)
         if gain is not None and gain.ndim == 3:
@@ -167,6 +165,30 @@ class Controller:
             raise ValueError("The controller's signals overflow: the loop has diverged.")
         self._memory, self._count = memory.view(complex), self._count + 1
         return u
+
+    def _work(self, state: Any, output: Any, reference: Any) -> Array:
+        """The work vector, with the memory and these signals."""
+        law, slots = self._law, self._slots
+        if (state if law.reads("state") else output) is None:
+            needed, what = ("state", "x") if law.reads("state") else ("output", "y")
+            raise ValueError(f"{needed} is needed: this controller measures it. Call step({needed}={what}).")
+        work = np.zeros(self._size, complex)
+        work[slots["memory"]] = self._memory
+        given: dict[Port, Any] = {"state": state, "output": output, "reference": reference}
+        if law.waiting:
+            x, measured = as_numbers("state", given.pop("state")), self._measured
+            if x.size == len(measured):
+                work[slots["state"]][measured] = as_vector("state", x, x.size)
+            else:
+                name = (
+                    "state" if x.size == law.plant.nstates else f"state, if not the {len(measured)} measured,"
+                )
+                work[slots["state"]] = x = as_vector(name, x, law.plant.nstates)
+                work[len(law.memory_labels) : len(self._memory)] = x[self._waiting]
+        for port, value in given.items():
+            if value is not None:
+                work[slots[port]] = as_vector(port, value, slots[port].stop - slots[port].start)
+        return work
 
 
 DESIGNERS = "lqr, lqg, lqi or finite_horizon_lqr"

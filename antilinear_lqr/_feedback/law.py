@@ -13,11 +13,14 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+import scipy.linalg
 
 from .._models.names import with_suffix
 from .._models.plant import Plant
+from .._models.sampling import waiting_states
 from .._models.steady_state import SetPoints
 from .._numerics.linalg import Array, under_feedback
+from .._numerics.real_form import pair_indices
 
 Port = Literal["memory", "state", "output", "reference", "applied", "saturation_error"]
 Terms = dict[Port, Array]
@@ -114,6 +117,36 @@ class Law:
             return rest | {key: rest.get(key, 0) + terms[port] @ M for key, M in value.items()}
 
         return replace(self, command=replaced(self.command), update=replaced(self.update))
+
+    def extended(self, labels: list[str], on_them: Array, their_update: Terms) -> Law:
+        """The law with more memory after its own, and the gain ``on_them`` of the command."""
+        on_memory, own = self.matrices("memory")
+        update: Terms = {"memory": scipy.linalg.block_diag(own, their_update["memory"])}
+        for terms, rows in ((self.update, (0, 2 * len(labels))), (their_update, (len(own), 0))):
+            for port in terms.keys() - {"memory"}:
+                update[port] = update.get(port, 0) + np.pad(terms[port], (rows, (0, 0)))
+        command: Terms = self.command | {"memory": np.hstack([on_memory, on_them])}
+        return replace(self, command=command, update=update, memory_labels=self.memory_labels + labels)
+
+    @cached_property
+    def waiting(self) -> list[int]:
+        """The states of the model that a state feedback does not measure, since they are its own commands."""
+        return waiting_states(self.plant) if self.reads("state") else []
+
+    def remembering(self) -> Law:
+        """The law on a machine, which keeps a copy of the `waiting` states at the end of its memory.
+
+        An actuator's error or a disturbance comes after that copy, so the law sees neither before it acts.
+        """
+        if not self.waiting:
+            return self
+        (A, B, _, _), rows, labels = self.plant._paired, pair_indices(self.waiting), self.plant.state_labels
+        copies = with_suffix([labels[i] for i in self.waiting], "copy")
+        update: Terms = {"memory": A[np.ix_(rows, rows)], "applied": B[rows]}
+        law = self.extended(copies, np.zeros((B.shape[1], len(rows))), update)
+        measured, remembered = np.eye(len(A)), np.zeros((len(A), 2 * len(law.memory_labels)))
+        measured[rows, rows], remembered[rows, -len(rows) :] = 0, np.eye(len(rows))
+        return law.substitute("state", {"state": measured, "memory": remembered})
 
     def from_state(self) -> Law:
         """If the law reads the state, the same with the output taken from its model and not measured."""

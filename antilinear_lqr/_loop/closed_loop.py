@@ -29,7 +29,8 @@ def input_sensitivity(plant: Plant, law: Law) -> Plant:
     """From a disturbance to the input that the plant receives."""
     eye, labels = np.eye(2 * plant.ninputs), plant.input_labels
     output = np.zeros((len(eye), 2 * plant.nstates)), eye, eye
-    return _loop(plant, law, "disturbance", output, WidelyLinearSystem, with_suffix(labels, "dist"), labels)
+    inputs = with_suffix(labels, "dist")
+    return _loop(plant, law.remembering(), "disturbance", output, WidelyLinearSystem, inputs, labels)
 
 
 def output_sensitivity(plant: Plant, law: Law) -> Plant:

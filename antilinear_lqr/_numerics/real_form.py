@@ -7,6 +7,8 @@ joins their matrices block by block. Every function here takes leading axes.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .linalg import Array
@@ -58,3 +60,8 @@ def as_pairs(signal: Array) -> Array:
 
 def from_pairs(pairs: Array) -> Array:
     return np.ascontiguousarray(pairs).view(complex)
+
+
+def pair_indices(indices: Sequence[int]) -> Array:
+    """Where these complex entries are in a paired signal."""
+    return (2 * np.array(indices, int)[:, None] + [0, 1]).ravel()

@@ -51,7 +51,8 @@ def simulate(
     ----------
     plant : AntilinearSystem or WidelyLinearSystem
     x0 : (n,) or (n, runs) array_like
-        The initial state, or several as columns. A single column is one state.
+        The initial state, or several as columns. A single column is one state. State feedback takes its
+        copy of any waiting inputs from it, and from then on remembers its own commands.
     steps : int
     gain : optional
         A design or a `Controller`, which is started afresh and left unchanged; the gain ``F`` that a
@@ -107,6 +108,9 @@ def simulate(
     n, m, p = plant.nstates, plant.ninputs, plant.noutputs
     x0 = as_numbers("x0", x0)
     runs, (law, limit) = max(1, x0.size // n), _law_of(gain, plant, steps)
+    waiting: list[int] = []
+    if law and gain is not None:
+        waiting, law = law.waiting, law.remembering()
     size = n + (len(law.memory_labels) if law else 0)
     check_record("steps", steps, (size + m + p) * runs * (steps + 1))
     x0 = as_vectors("x0", x0, n)
@@ -121,6 +125,7 @@ def simulate(
     )
     z, estimated = np.zeros((steps + 1, runs, 2 * size)), None
     z[0, :, : 2 * n] = as_pairs(x0.T)
+    z[0, :, 2 * (size - len(waiting)) :] = as_pairs(x0[waiting].T)
     if law and law.estimates:
         estimated = slice(n, n + law.plant.nstates)
     if initial_estimate is not None:
