@@ -1,8 +1,9 @@
 """Sensitivities, and the disk margin (Seiler, Packard and Gahinet 2020).
 
-With the input sensitivity ``S`` and ``a = 1 / |S - I/2|_inf``, the small-gain theorem keeps the loop stable
-for every factor ``(2 + d) / (2 - d)`` on the input with ``|d| < a``. That disk holds the real factors from
-``(2 - a) / (2 + a)`` to its inverse, and the rotations within ``2 atan(a / 2)``.
+With the input sensitivity ``S`` and ``a = 1 / |D (S - I/2) D^-1|_inf`` for any positive diagonal ``D``, the
+small-gain theorem keeps the loop stable for every factor ``(2 + d) / (2 - d)`` on each input with
+``|d| < a``. That disk holds the real factors from ``(2 - a) / (2 + a)`` to its inverse, and the rotations
+within ``2 atan(a / 2)``.
 """
 
 from __future__ import annotations
@@ -14,11 +15,20 @@ from typing import Literal, cast
 import numpy as np
 
 from .._arguments import require_choice
+from .._errors import AccuracyWarning, warn
 from .._feedback.controller import Feedback
-from .._models.frequency import peak_gain
+from .._models.frequency import checked_peak, realization, signed_peak
 from .._models.plant import Plant, as_plant
 from .._models.widely_linear import WidelyLinearSystem
+from .._numerics.poles import ON_CIRCLE
+from .._numerics.scaled_peak import scaled_peak
+from .._numerics.transfer import Transfer
 from .closed_loop import input_sensitivity, output_sensitivity
+
+_UNSURE = (
+    "The loop is given as unstable, but rounding moves its poles by as much as they lie outside the unit "
+    "circle. Try a better conditioned basis for the state, or a longer sampling period."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +42,7 @@ class Margins:
     disk : float
         The disk margin; 0 for a loop that is not stable.
     sensitivity_peak : float
-        The peak gain of the input sensitivity; infinite for a loop that is not stable.
+        The peak gain of the input sensitivity, in the units of the inputs; infinite if not stable.
     sensitivity_frequency : float
         The signed frequency of that peak; NaN for a loop that is not stable.
     dt : True or float
@@ -87,7 +97,8 @@ class TimeInvariant(Feedback):
             The true plant; by default the design's own. The controller keeps its own model.
         at : {"input", "output"}
             From a ``disturbance`` to the input that the plant then receives; or from a signal added to the
-            controller's measurement to that measurement, which without an estimator is the state.
+            controller's measurement to that measurement, which without an estimator is the state. At the
+            input, state feedback remembers any waiting inputs, whose copies follow the loop's other states.
 
         Returns
         -------
@@ -119,10 +130,11 @@ class TimeInvariant(Feedback):
     def margins(self, plant: Plant | None = None) -> Margins:
         r"""Compute the disk margin at the plant's input, and the gain and rotation that it guarantees.
 
-        With the input sensitivity :math:`S` and :math:`a = 1 / \|S - I/2\|_\infty`, the loop stays stable for
-        any factor on the input between :math:`(2 - a) / (2 + a)` and its inverse, and for any rotation of it
-        within :math:`2 \arctan(a / 2)`. Each input may change by itself. The figures are sufficient; with
-        several inputs or a conjugate term the loop may survive more.
+        With the input sensitivity :math:`S` and :math:`a = 1 / \|D (S - I/2) D^{-1}\|_\infty`, the loop stays
+        stable for any factor on the input between :math:`(2 - a) / (2 + a)` and its inverse, and for any
+        rotation of it within :math:`2 \arctan(a / 2)`. Each input may change by itself. :math:`D` is the best
+        constant scaling of the inputs, so their units do not matter. The figures are sufficient; with several
+        inputs or a conjugate term the loop may survive more.
 
         Parameters
         ----------
@@ -139,9 +151,14 @@ class TimeInvariant(Feedback):
         ValueError
             If ``plant`` has other signals or another sampling period.
 
+        Warns
+        -----
+        AccuracyWarning
+            If rounding leaves the figures, or the verdict, in doubt.
+
         References
         ----------
-        Seiler, Packard and Gahinet 2020.
+        Seiler, Packard and Gahinet 2020; Doyle 1982.
 
         Examples
         --------
@@ -150,8 +167,12 @@ class TimeInvariant(Feedback):
         (1.2, 61.9, array([0.25, 4.  ]))
         """
         S = self.sensitivity(plant)
-        if not S.is_stable():
+        matrices, ordinary = realization(S._paired)
+        H = Transfer(*matrices)
+        if (radius := np.abs(H.poles).max()) >= 1 - ON_CIRCLE:
+            if abs(S.spectral_radius() - radius) > 0.1 * (radius - 1) + ON_CIRCLE:
+                warn(_UNSURE, AccuracyWarning)
             return Margins(False, 0.0, math.inf, math.nan, S.dt)
-        *rest, D = S._paired
-        balanced = peak_gain((*rest, D - np.eye(len(D)) / 2), S.dt)[0]
-        return Margins(True, 1 / balanced, *S.peak_gain(), S.dt)
+        balanced = scaled_peak(H.with_feedthrough(H.D - np.eye(len(H.D)) / 2), S.ninputs, checked_peak)
+        peak, angle = signed_peak(H, ordinary)
+        return Margins(True, 1 / balanced, peak, angle / S.dt, S.dt)

@@ -63,8 +63,7 @@ def peak(H: Transfer) -> tuple[float, float, float]:
         return np.concatenate(found)
 
     def gain(angle: float) -> float:
-        angles = np.array([angle])
-        return (_norms(H.unchecked(angles)) if H.roughness < _SMOOTH else gains(angles))[0]
+        return (_norms(H.unchecked(angle)[None]) if H.roughness < _SMOOTH else gains(np.array([angle])))[0]
 
     def arcs(level: float) -> Array:
         """The ends of the arcs on which the gain does not cross the level."""

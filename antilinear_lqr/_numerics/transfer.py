@@ -17,11 +17,11 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from .._errors import Breakdown
 from .balancing import balancing_scales, diagonal_similarity
-from .linalg import EPS, Array, accumulate, identity, ldexp, mul, power_of_two, solve
+from .linalg import EPS, Array, accumulate, add_product, identity, ldexp, mul, power_of_two, solve
 from .multiword import Multiword
 from .poles import ON_CIRCLE, eigenvectors, irreducible_blocks, slow_exponents
 
@@ -74,13 +74,14 @@ class Transfer:
         other.D, other._largest = D, 0.0
         return other
 
-    def unchecked(self, angles: Array) -> Array:
-        """``H`` with the angle first, in double precision and with no estimate of its error."""
-        s = np.expm1(1j * angles)
-        Y = self._substitute(self._input[:, :, None].repeat(len(s), axis=2), s)
-        return (
-            _times(self._output, Y.reshape(len(Y), -1)).reshape(*self.D.shape, -1).transpose(2, 0, 1) + self.D
-        )
+    def scaled(self, d: Array) -> Transfer:
+        """``diag(d) H diag(d)^-1``."""
+        return Transfer(self.A, self.B / d, d[:, None] * self.C, d[:, None] * self.D / d)
+
+    def unchecked(self, angle: float) -> Array:
+        """``H`` at one angle, in double precision and with no estimate of its error."""
+        shifted = np.expm1(1j * angle) * identity(len(self._T), self._T) - self._T
+        return add_product(self.D.astype(complex), self._output, blas.ztrsm(1.0, shifted, self._input))
 
     def __call__(self, angles: Array, inputs: Array | None = None) -> tuple[Array, float]:
         """``H(exp(j angle)) @ inputs`` with the angle last, and its largest `_relative` error."""

@@ -4,7 +4,9 @@ import pickle
 
 import numpy as np
 import pytest
-from support import error, gaussian, measured_plant, same_set, widely_linear_plant
+from scipy.linalg import solve_continuous_are
+from scipy.optimize import minimize
+from support import error, for_random_seeds, gaussian, measured_plant, same_set, widely_linear_plant
 
 import antilinear_lqr as al
 
@@ -96,3 +98,55 @@ def test_a_plant_that_does_not_fit_is_named():
             design.margins(plant)
     with pytest.raises(ValueError, match="at must"):
         design.sensitivity(at="both")
+
+
+@pytest.mark.parametrize("unit", [1, 1e3, 1e-9])
+def test_margins_do_not_depend_on_the_units_of_the_inputs(unit):
+    plant = W([[0.9, 0.2], [-0.1, 0.8j]], np.array([[1, 0.5], [0.3j, 1]]) * [1, unit])
+    assert al.lqr(plant, 1, [1, unit**2]).margins().phase == pytest.approx(52.9, abs=0.15)
+
+
+@for_random_seeds(6)
+def test_the_scaling_is_the_best_constant_one(rng):
+    model, units = widely_linear_plant(rng, 3, 3, 3, size=0.9), 10.0 ** rng.integers(-5, 6, 3)
+    ss = al.lqg(model, 1, 1, 1, 1).sensitivity().to_statespace()
+    stack = ss(np.exp(1j * np.linspace(0, np.pi, 200))).transpose(2, 0, 1) - np.eye(6) / 2
+
+    def peak(logs):
+        d = np.tile(np.exp(np.r_[0, logs]), 2)
+        return np.linalg.norm(stack * d[:, None] / d, 2, axis=(1, 2)).max()
+
+    best = minimize(peak, [0.1, -0.1], method="Nelder-Mead", tol=1e-3).fun
+    disk = al.lqg(with_input_factors(model, units), 1, units**2, 1, 1).margins().disk
+    assert 0.98 < disk * best < 1.002
+
+
+def test_loops_that_couple_one_way_have_the_margin_of_the_worse():
+    design = al.lqr(W(np.diag([1, 0.5]), np.eye(2)), 1, 2)
+    coupled = design.margins(W(np.diag([1, 0.5]), [[1, 100], [0, 1]]))
+    assert coupled.disk == pytest.approx(1.2, rel=5e-3) and coupled.sensitivity_peak > 10
+
+
+def chain_design(n, a, dt, delay, R):
+    plant = al.sample(np.eye(n, k=-1) + a * np.eye(n), np.eye(n)[0], np.eye(n)[-1], dt=dt, delay=delay)
+    return al.lqg(plant, plant.C.H @ plant.C, R, 1, 1e-2, G=plant.B)
+
+
+@pytest.mark.parametrize("case", [(3, 1, 1e-5, 1.5, 6), (4, -1, 1e-6, 10, 2), (4, 0.3j, 1e-6, 30, 2)])
+def test_fast_sampling_gives_the_margins_of_the_continuous_loop(case):
+    (n, a, *_, R), eye = case, np.eye(case[0])
+    A, B, C = np.eye(n, k=-1) + a * eye, eye[:, :1], eye[-1:]
+    K = B.T @ solve_continuous_are(A, B + 0j, C.T @ C, R) / R
+    L = solve_continuous_are(A.conj().T, C.T + 0j, B @ B.T, 1e-2) @ C.T / 1e-2
+    s = 1j * np.linspace(-10, 10, 4001)[:, None, None] * eye
+    loop = K @ np.linalg.inv(s - A + B @ K + L @ C) @ L @ C @ np.linalg.inv(s - A - 1e-9 * eye) @ B
+    expected = 1 / np.abs(1 / (1 + loop) - 0.5).max()
+    assert chain_design(*case).margins().disk == pytest.approx(expected, rel=3e-4)
+
+
+def test_an_unstable_verdict_that_rounding_could_have_made_warns(rng):
+    """A controller with no gain, on five integrators in a dense basis."""
+    basis = rng.standard_normal((5, 5))
+    plant = W(basis @ (0.9999 * np.eye(5) + np.eye(5, k=1)) @ np.linalg.inv(basis), np.ones(5))
+    with pytest.warns(al.AccuracyWarning, match="given as unstable"):
+        assert not al.lqr(W(0.5 * np.eye(5), np.ones(5)), 0, 1).margins(plant).stable
