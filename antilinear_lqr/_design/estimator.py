@@ -137,7 +137,7 @@ class Estimator(_Unpacked[MatrixT]):
         Warns
         -----
         DivergenceWarning
-            If the estimate overflows in a long gap.
+            If the gaps make the filter unstable. Its gain is for all outputs, and need not suit fewer.
 
         Examples
         --------

@@ -18,12 +18,19 @@ from .._limits import check_record
 from .._loop.exogenous import apply, filled, total
 from .._models.plant import Plant
 from .._numerics.linalg import Array, norm, under_feedback
+from .._numerics.poles import spectral_radius
 from .._numerics.real_form import as_pairs, from_pairs
 from .._numerics.recurrence import propagate
 from .signals import as_signal, for_each_run
 
 # From a gap on, this many entries' worth of steps get a matrix each. Elsewhere one matrix serves.
 _BLOCK_ENTRIES = 2**14
+# This many of the longest partial gaps are tested, and one that grows the error by _GROWN is reported.
+_GAPS, _GROWN = 64, 10.0
+_UNSTABLE = (
+    "The estimate is not to be trusted: with these measurements missing the filter is unstable, and its "
+    "error grows by a factor of {:.0e}. Design an estimator for the outputs that remain, or split the record."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,8 +83,31 @@ def run_filter(
         from_pairs(innovations)[:, 0][missing] = 0
         states = x + filled(apply(M, innovations), x.shape)
     if not np.isfinite(norm(states)):
-        warn("The estimate overflowed: the plant is unstable, and too much is missing.", DivergenceWarning)
+        warn("The estimate overflowed: with so much missing, the filter is unstable.", DivergenceWarning)
+    elif gaps.size and (growth := _growth(A, L, C, missing, y, from_pairs(innovations)[:, 0])) > 1:
+        warn(_UNSTABLE.format(growth), DivergenceWarning)
     return Estimates(*(from_pairs(signal)[:, 0].T for signal in (states, x, innovations)))
+
+
+def _growth(A: Array, L: Array, C: Array, missing: Array, y: Array, innovations: Array) -> float:
+    """The factor by which gaps have blown up the error, or 1 if there is no sign of that.
+
+    The gain is for all outputs, so with only some of them the filter can be unstable, even on a stable plant.
+    Gaps that alternate can do the same, which shows in innovations far above the record.
+    """
+    starts = np.flatnonzero(np.r_[True, (missing[1:] != missing[:-1]).any(axis=1)])
+    lengths, patterns = np.diff(starts, append=len(missing)), missing[starts]
+    partial = np.flatnonzero(patterns.any(axis=1) & ~patterns.all(axis=1))
+    longest = {patterns[i].tobytes(): i for i in partial[np.argsort(lengths[partial])][-_GAPS:]}
+    with np.errstate(all="ignore"):
+        for i in longest.values():
+            radius = spectral_radius(under_feedback(A, L * ~patterns[i].repeat(2), C))
+            if (growth := np.float64(radius) ** lengths[i]) > _GROWN:
+                return float(growth)
+        start = np.abs(innovations[: missing.any(axis=1).argmax() + 1]).max(axis=0)
+        sizes = np.maximum(np.abs(y).max(axis=0, where=~missing, initial=0), start)
+        growth = (np.abs(innovations).max(axis=0)[sizes > 0] / sizes[sizes > 0]).max(initial=0)
+    return float(growth) if growth > _GROWN**2 else 1.0
 
 
 def _as_record(outputs: Any, plant: Plant) -> tuple[Array, Array]:

@@ -51,3 +51,20 @@ def test_a_bad_record_is_named(rng, given, message):
 def test_an_estimate_that_overflows_in_a_gap_warns():
     with pytest.warns(al.DivergenceWarning):
         al.lqe(al.WidelyLinearSystem(10, None, 1), 1, 1).filter(np.r_[1, np.full(400, np.nan)])
+
+
+@pytest.mark.parametrize("samples", [14, 200])
+def test_a_lost_sensor_that_leaves_the_filter_unstable_warns(samples):
+    estimator = al.lqe(al.WidelyLinearSystem(np.diag([0.5, 0.9]), None, [[1.1, 1], [1, 1]]), 1, 1e-4)
+    y = np.ones((2, samples))
+    y[0, 10:] = np.nan
+    with pytest.warns(al.DivergenceWarning, match="filter is unstable"):
+        estimator.filter(y)
+
+
+def test_gaps_that_alternate_and_leave_the_filter_unstable_warn():
+    estimator = al.lqe(al.WidelyLinearSystem(np.diag([0.5, 0.9]), None, [[1.1, 1], [1, 1]]), 1, 1e-4)
+    y = np.ones((2, 60))
+    y[0, ::2] = y[1, 1::2] = np.nan
+    with pytest.warns(al.DivergenceWarning, match="filter is unstable"):
+        estimator.filter(y)
