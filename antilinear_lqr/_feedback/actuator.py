@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._arguments import as_array, as_numbers, describe, is_vector
+from .._numerics.balancing import balancing_scales
 from .._numerics.linalg import Array, frozen, norm
 from .._numerics.real_form import as_pairs, from_pairs
 
@@ -86,6 +87,24 @@ def algebraic_loop_inverse(feedthrough: Array) -> Array:
     return np.linalg.solve(eye - feedthrough, eye)
 
 
+def ambiguities(feedthrough: Array | None) -> list[Warning]:
+    """A warning if, under a limit, that algebraic loop may have several solutions.
+
+    It has just one if the symmetric part of ``feedthrough`` is below ``I``, in some units of the inputs.
+    """
+    if feedthrough is None:
+        return []
+    blocks = np.abs(feedthrough).reshape(len(feedthrough) // 2, 2, -1, 2).max(axis=(1, 3))
+    d = balancing_scales(blocks).repeat(2)
+    F = feedthrough * (d / d[:, None])
+    return [UserWarning(_AMBIGUOUS)] if np.linalg.eigvalsh(F + F.T)[-1] >= 2 else []
+
+
+_AMBIGUOUS = (
+    "Under a limit the loop may allow several inputs, of which step and simulate need not choose the same: "
+    "the controller acts at once on the output, which depends strongly on the input through D. Use a "
+    "controller that waits a sample, such as lqg(form='predictor')."
+)
 _ILL_POSED = (
     "The loop does not determine the input: the controller acts at once on the output, which depends on the "
     "input through D. Use a controller that waits a sample, such as lqg(form='predictor')."

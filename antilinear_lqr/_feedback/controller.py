@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arguments import Numbers, as_numbers, as_vector, describe
+from .._errors import emit
 from .._models.plant import Plant
 from .._numerics.linalg import Array, norm
-from .actuator import Limit, as_limit, in_users_settings, solve_input
+from .actuator import Limit, ambiguities, as_limit, in_users_settings, solve_input
 from .law import Law, Port
 
 # The order of the signals in a controller's work vector.
@@ -53,6 +54,11 @@ class Controller:
         command, a complex vector, to the input that is applied. The estimator is told the applied input, and
         a servo's anti-windup acts on its difference from the command.
 
+    Warns
+    -----
+    UserWarning
+        If the limit is in an algebraic loop through ``D`` that may have several solutions.
+
     Examples
     --------
     >>> controller = Controller(lqr(2j, 1, 0, 1), limit=1)
@@ -67,20 +73,22 @@ class Controller:
         law, n = self._law.remembering(), self._law.plant.nstates
         sizes, self._waiting = law.sizes, np.array(self._law.waiting, int)
         self._measured = np.delete(np.arange(n), self._waiting)
-        self._limit = as_limit(limit, sizes["applied"])
         ends = list(itertools.accumulate(sizes[port] for port in _PORTS))
         self._slots = {port: slice(end - sizes[port], end) for port, end in zip(_PORTS, ends, strict=True)}
         self._size = ends[-1]
         self._matrices = _Matrices.of(law)
         self._matrices_from_state = _Matrices.of(self._law.from_state().remembering())
         self._memory, self._count = np.zeros(sizes["memory"], complex), 0
+        self._limit: Limit = None
+        self.limit = limit
 
     def __getstate__(self) -> dict[str, Any]:
         built = ("_law", "_slots", "_size", "_waiting", "_measured", "_matrices", "_matrices_from_state")
         return {key: value for key, value in vars(self).items() if key not in built}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        Controller.__init__(self, state["_design"], limit=state["_limit"])
+        Controller.__init__(self, state["_design"])
+        self._limit = as_limit(state["_limit"], self._law.plant.ninputs)
         # Before release 0.4.0 the memory had no copy of the waiting inputs at its end.
         self._memory[: len(state["_memory"])] = state["_memory"]
         vars(self).update(state, _limit=self._limit, _memory=self._memory)
@@ -107,7 +115,10 @@ class Controller:
 
     @limit.setter
     def limit(self, value: Numbers | Limit) -> None:
-        self._limit = as_limit(value, self._law.plant.ninputs)
+        limit = as_limit(value, self._law.plant.ninputs)
+        if self._limit is None and limit is not None:
+            emit(ambiguities(self._matrices.feedthrough))
+        self._limit = limit
 
     def reset(self) -> None:
         """Go back to step 0, with the memory and any waiting inputs at zero."""

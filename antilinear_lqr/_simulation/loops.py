@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arguments import as_vector
 from .._errors import DivergenceWarning
-from .._feedback.actuator import Limit, solve_input
+from .._feedback.actuator import Limit, ambiguities, solve_input
 from .._loop.exogenous import Exogenous, apply, filled, total
 from .._loop.interconnection import Interconnection
 from .._models.plant import Plant
@@ -49,7 +49,7 @@ def run_law(loop: Interconnection, limit: Limit, z: Array) -> tuple[Array, list[
     if limit is not None:
         u = np.array(filled(offset, shape), order="C")
         _run_limited(loop, limit, z, u)
-        return u, _divergence(z, excitation, None)
+        return u, ambiguities(loop.feedthrough) + _divergence(z, excitation, None)
     if C.ndim == 2:
         propagate(under_feedback(A, B, -C), z)
     else:

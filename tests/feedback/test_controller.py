@@ -270,3 +270,16 @@ def test_a_limit_function_may_work_in_place_and_sees_one_run_at_a_time(rng):
         al.simulate(servo.plant, x0, 9, gain=al.Controller(servo, limit=limit)) for limit in (in_place, 0.1)
     )
     assert error(*(run.inputs for run in runs)) < 1e-13
+
+
+def test_a_limit_in_an_algebraic_loop_with_several_solutions_warns():
+    design = al.lqg(al.WidelyLinearSystem(0.9, 1, 1, 4), 1, 0.1, 1, 0.1, form="filter")
+    with pytest.warns(UserWarning, match="several inputs"):
+        al.Controller(design, limit=0.2)
+    controller = al.Controller(design)
+    with pytest.warns(UserWarning, match="several inputs"):
+        controller.limit = box
+    harmless = al.lqg(al.WidelyLinearSystem(0.9, 1, 1, 0.1), 1, 0.1, 1, 0.1, form="filter")
+    controller = al.Controller(harmless, limit=0.2)
+    with pytest.warns(UserWarning, match="several inputs"):
+        al.simulate(al.WidelyLinearSystem(0.9, 1, 1, -4), 1, 3, gain=controller)
