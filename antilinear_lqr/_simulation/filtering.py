@@ -62,6 +62,7 @@ def run_filter(
     y, missing = _as_record(outputs, plant)
     u = as_signal("inputs", inputs, plant.ninputs, 1, len(y) - 1)
     gaps = np.flatnonzero(missing[:-1].any(axis=1)) if missing.any() else np.zeros(0, int)
+    sizes = np.abs(y).max(axis=0, where=~missing, initial=0) if gaps.size else np.zeros(0)
     x = np.empty((len(y), 1, 2 * n))
     x[0] = for_each_run("initial_estimate", 0 if initial is None else initial, n, 1)[0]
     with np.errstate(all="ignore"):
@@ -84,16 +85,16 @@ def run_filter(
         states = x + filled(apply(M, innovations), x.shape)
     if not np.isfinite(norm(states)):
         warn("The estimate overflowed: with so much missing, the filter is unstable.", DivergenceWarning)
-    elif gaps.size and (growth := _growth(A, L, C, missing, y, from_pairs(innovations)[:, 0])) > 1:
+    elif gaps.size and (growth := _growth(A, L, C, missing, sizes, from_pairs(innovations)[:, 0])) > 1:
         warn(_UNSTABLE.format(growth), DivergenceWarning)
     return Estimates(*(from_pairs(signal)[:, 0].T for signal in (states, x, innovations)))
 
 
-def _growth(A: Array, L: Array, C: Array, missing: Array, y: Array, innovations: Array) -> float:
+def _growth(A: Array, L: Array, C: Array, missing: Array, sizes: Array, innovations: Array) -> float:
     """The factor by which gaps have blown up the error, or 1 if there is no sign of that.
 
     The gain is for all outputs, so with only some of them the filter can be unstable, even on a stable plant.
-    Gaps that alternate can do the same, which shows in innovations far above the record.
+    Gaps that alternate can do the same, which shows in innovations far above the outputs' ``sizes``.
     """
     starts = np.flatnonzero(np.r_[True, (missing[1:] != missing[:-1]).any(axis=1)])
     lengths, patterns = np.diff(starts, append=len(missing)), missing[starts]
@@ -105,7 +106,7 @@ def _growth(A: Array, L: Array, C: Array, missing: Array, y: Array, innovations:
             if (growth := np.float64(radius) ** lengths[i]) > _GROWN:
                 return float(growth)
         start = np.abs(innovations[: missing.any(axis=1).argmax() + 1]).max(axis=0)
-        sizes = np.maximum(np.abs(y).max(axis=0, where=~missing, initial=0), start)
+        sizes = np.maximum(sizes, start)
         growth = (np.abs(innovations).max(axis=0)[sizes > 0] / sizes[sizes > 0]).max(initial=0)
     return float(growth) if growth > _GROWN**2 else 1.0
 
