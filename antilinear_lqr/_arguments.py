@@ -12,7 +12,8 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._limits import check_dimension, limits, spelled
+from ._errors import warn
+from ._limits import check_dimension, check_record, limits, spelled
 from ._numerics.linalg import EPS, Array, adjoint, is_semidefinite, norm, real_if_possible
 
 
@@ -40,7 +41,7 @@ def as_numbers(name: str, value: Any) -> Array:
             too_large = 16 * math.prod(value.shape) > limits.max_trajectory_bytes
             check_dimension(name, max(value.shape) if too_large else min(value.shape))
             value = value.toarray()
-        elif _has_mask(value):
+        elif _has_mask(name, value):
             raise ValueError(f"{name} must have a number in every entry; got masked entries.")
     try:
         array = np.asarray(value)
@@ -60,10 +61,16 @@ def as_numbers(name: str, value: Any) -> Array:
     return array
 
 
-def _has_mask(value: Any) -> bool:
-    """Whether an entry is masked, also in a list of rows, where NumPy would drop the mask."""
+def _has_mask(name: str, value: Any) -> bool:
+    """Whether an entry is masked, also in a list of rows, where NumPy would drop the mask.
+
+    On its way it refuses a huge range, which NumPy would first turn into a list of integer objects.
+    """
+    if isinstance(value, range):
+        length = (value.stop - value.start) // value.step
+        check_record(f"The length of {name}", length, 4 * length)
     if isinstance(value, list | tuple):
-        return any(_has_mask(item) for item in value if not isinstance(item, float | int | complex))
+        return any(_has_mask(name, item) for item in value if not isinstance(item, float | int | complex))
     return hasattr(value, "mask") and bool(np.ma.is_masked(value))
 
 
@@ -284,6 +291,15 @@ def require_choice(name: str, value: object, *choices: str | None) -> None:
     if not (value is None or isinstance(value, str)) or value not in choices:
         *others, last = map(repr, choices)
         raise ValueError(f"{name} must be {', '.join(others)} or {last}; got {value!r}.")
+
+
+def warn_of_set(name: str, value: object) -> None:
+    if isinstance(value, set | frozenset) and len(value) > 1:
+        order = reprlib.repr(list(value))
+        warn(
+            f"{name} is a set, whose order may change between runs; it is now {order}. Pass a list.",
+            UserWarning,
+        )
 
 
 def as_real(name: str, value: Any) -> float:

@@ -49,6 +49,6 @@ def check_record(name: str, count: int, entries: int) -> None:
         size = f"{16 * entries / 2**30:.3g}" if entries < 2**35 else spelled(16 * entries >> 30)
         raise ValueError(
             f"{name}={spelled(count)} needs {size} GiB, above the limit of "
-            f"{limits.max_trajectory_bytes / 2**30:.3g} GiB for one trajectory, plan or batch. Work in "
+            f"{limits.max_trajectory_bytes / 2**30:.3g} GiB for one result. Work in "
             "smaller pieces, or raise antilinear_lqr.limits.max_trajectory_bytes."
         )

@@ -24,8 +24,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 
-from .._arguments import as_array, describe, is_vector
-from .._limits import check_dimension
+from .._arguments import as_array, describe, is_vector, warn_of_set
+from .._limits import check_dimension, check_record
 from .._models.names import with_suffix
 from .._models.plant import Plant
 from .._numerics.balancing import balancing_scales
@@ -92,15 +92,19 @@ def _pseudo_inverse(M: Array) -> Array:
     return np.linalg.pinv(M / d) / d[:, None]
 
 
-def as_frequencies(frequencies: Any, dt: float) -> tuple[float, ...]:
+def as_frequencies(frequencies: Any, dt: float, outputs: int) -> tuple[float, ...]:
     if type(frequencies) is tuple and frequencies == (0,):
         return (0.0,)
     given = as_array("frequencies", frequencies)
     if np.iscomplexobj(given) or not is_vector(given):
         raise ValueError(f"frequencies must be a list of real numbers; got {describe(frequencies)}.")
     check_dimension("frequencies", given.size)
+    # The solver holds about a dozen real forms of the whole state.
+    check_record("The number of frequencies", given.size, 24 * (outputs * given.size) ** 2 * (given.size > 1))
     found = tuple(given.ravel().tolist())
-    for first, second in itertools.combinations(found, 2):
+    around = sorted(range(len(found)), key=lambda i: found[i] * dt % (2 * math.pi))
+    for neighbours in itertools.pairwise(around + around[:1] * (len(around) > 2)):
+        first, second = (found[i] for i in sorted(neighbours))
         if first == second:
             raise ValueError(f"frequencies must differ; got {first:g} twice.")
         apart = math.remainder(first * dt - second * dt, 2 * math.pi)
@@ -115,6 +119,7 @@ def as_frequencies(frequencies: Any, dt: float) -> tuple[float, ...]:
 def as_tracked(tracked: Any, plant: Plant) -> tuple[int, ...] | None:
     if tracked is None:
         return None
+    warn_of_set("tracked", tracked)
     labels, found = plant.output_labels, []
     listed = tracked.tolist() if isinstance(tracked, np.ndarray) else tracked
     for entry in listed if isinstance(listed, Iterable) and not isinstance(listed, str) else [listed]:

@@ -28,7 +28,7 @@ from .._models.real_form import plain_arrays
 from .._models.typing import MatrixT, Unpacks
 from .._models.widely_linear import WidelyLinearSystem
 from .._numerics.linalg import Array
-from .._numerics.poles import MARGINAL
+from .._numerics.poles import MARGINAL, ON_CIRCLE
 from .._riccati.options import Options
 from .compensator import Form, estimate_feedback
 from .estimator import Estimator, error_poles
@@ -95,7 +95,19 @@ class Servo(Unpacks[Bimatrix], TimeInvariant, Generic[MatrixT]):
     def _error_poles(self) -> Array:
         return np.zeros(0) if self.estimator is None else error_poles(self.plant, self.estimator)
 
-    def _loop_warnings(self) -> list[Warning]:
+    def _own_warnings(self) -> list[Warning]:
+        rate = 2 * math.pi / self.plant.dt
+        aliased = [
+            UserWarning(
+                f"frequencies holds {w:g}, above the Nyquist frequency of {rate / 2:g}. The samples cannot "
+                f"tell it from {math.remainder(w, rate):g}, so only they are free of error. Sample faster."
+            )
+            for w in self.frequencies
+            if abs(w) > (0.5 + ON_CIRCLE) * rate
+        ]
+        return aliased[:1] + self._estimator_warnings()
+
+    def _estimator_warnings(self) -> list[Warning]:
         if self.estimator is None:
             return []
         faults, model, radius = [], self.estimator.plant, np.abs(self._error_poles).max()
@@ -120,7 +132,7 @@ class Servo(Unpacks[Bimatrix], TimeInvariant, Generic[MatrixT]):
     def warnings(self) -> tuple[Warning, ...]:
         """The warnings that were issued with this result, and with its estimator."""
         inherited = () if self.estimator is None else self.estimator.warnings
-        return (*inherited, *self.regulator.warnings, *self._loop_warnings())
+        return (*inherited, *self.regulator.warnings, *self._own_warnings())
 
     @property
     def closed_loop(self) -> Plant[Bimatrix]:
@@ -281,7 +293,7 @@ def lqi(
     Raises
     ------
     ValueError
-        If a frequency is given twice, or is an alias of another.
+        If a frequency is given twice, or is an alias of another, or they are above the size limit.
     NotStabilizableError
         Also if there are fewer inputs than tracked outputs, or the plant has a zero at one of the
         frequencies.
@@ -291,8 +303,9 @@ def lqi(
     MarginalStabilityWarning, AccuracyWarning
         As for `lqr`.
     UserWarning
-        If the estimator is for another sampling period or leaves the loop unstable, or if conditioning was
-        asked for and would be unstable.
+        If the estimator is for another sampling period or leaves the loop unstable, if conditioning was
+        asked for and would be unstable, if a frequency is above the Nyquist frequency, or if ``tracked`` is a
+        set, which has no order.
 
     References
     ----------
@@ -308,9 +321,10 @@ def lqi(
     """
     plant = as_plant(plant, needs_input=True)
     require_choice("form", form, "predictor", "filter")
-    frequencies, tracked = as_frequencies(frequencies, plant.dt), as_tracked(tracked, plant)
+    tracked = as_tracked(tracked, plant)
     require_choice("anti_windup", anti_windup, "deadbeat", "conditioning", None)
     n, m, p = plant.nstates, plant.ninputs, plant.noutputs if tracked is None else len(tracked)
+    frequencies = as_frequencies(frequencies, plant.dt, p)
     check_dimension("The state with its internal model", n + p * len(frequencies))
     Q, R, _ = plant._as_cost(Q, R, None)
     QI = WidelyLinearSystem._as_weight("QI", QI, p * len(frequencies))
@@ -345,7 +359,7 @@ def lqi(
         if anti_windup:
             warn("Conditioning would be unstable under a limit, so anti_windup is deadbeat.", UserWarning)
     servo = Servo(plant, regulator, estimator, form, frequencies, tracked, rule)
-    emit(servo._loop_warnings())
+    emit(servo._own_warnings())
     return servo
 
 

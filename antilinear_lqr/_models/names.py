@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
-from .._arguments import describe
+from .._arguments import describe, warn_of_set
 from .._errors import warn
 
 Names = Iterable[str] | str | int | None
@@ -33,6 +33,7 @@ def as_labels(name: str, labels: Names, count: int) -> tuple[str, ...] | None:
     if not isinstance(labels, Iterable):
         kind = ValueError if isinstance(labels, int) else TypeError
         raise kind(f"{name} must be a list of {count} names; got {describe(labels)}.")
+    warn_of_set(name, labels)
     found = tuple(as_label(f"each name in {name}", label) for label in labels)
     if len(found) != count or len(set(found)) != count:
         raise ValueError(f"{name} must be a list of {count} different names; got {describe(list(found))}.")

@@ -78,7 +78,7 @@ def test_conditioning_feeds_the_model_the_output_of_the_unlimited_loop(plant, rn
     assert error(forward @ (servo.to_dict()["Wc"] - ss.D), -forward @ inner(np.exp(0.7j))) < 1e-10
 
 
-@pytest.mark.parametrize("frequencies", [[7, -3], [0, 7, -7]])
+@pytest.mark.parametrize("frequencies", [[0.7, -3], [0, 0.7, -0.7]])
 @pytest.mark.parametrize(("inputs", "R"), [(2, 1), (3, 1), (2, 1e-6)])
 def test_deadbeat_takes_parallel_actuators_as_one(rng, frequencies, inputs, R):
     """They share the command of a single one, so ``Kz`` has full rank only through rounding."""
@@ -98,7 +98,7 @@ def test_deadbeat_ignores_an_input_that_does_not_reach_the_tracked_output(rng):
     assert error(both.to_dict()["Wc"], alone.to_dict()["Wc"] @ lin(np.array([[1, 0]]))) < 1e-9
 
 
-@pytest.mark.parametrize("frequencies", [[0], [7, -3]])
+@pytest.mark.parametrize("frequencies", [[0], [0.7, -3]])
 def test_deadbeat_keeps_an_input_in_tiny_units(rng, frequencies):
     plant, d = widely_linear_plant(rng), np.array([1, 2.0**40])
     scaled = W(plant.A, plant.B @ al.Bimatrix(np.diag(d)), plant.C)
@@ -164,3 +164,31 @@ def test_a_frequency_at_a_zero_is_named_with_its_sign():
     with pytest.raises(al.NotStabilizableError, match="zero at the frequency -3,"):
         al.lqi(plant, 1, 1, 1, frequencies=[3, 0, -3])
     assert al.lqi(plant, 1, 1, 1, frequencies=[3, 0]).verify().ok
+
+
+@pytest.mark.parametrize(("dt", "frequency", "alias"), [(0.01, 500, "-128.319"), (True, -4, "2.28319")])
+def test_a_resonator_above_the_nyquist_frequency_warns(dt, frequency, alias):
+    plant = al.WidelyLinearSystem(0.9, 1, dt=dt)
+    with pytest.warns(UserWarning, match=f"Nyquist.*{alias}"):
+        assert len(al.lqi(plant, 1, 1, 1, frequencies=[0, frequency]).warnings) == 1
+    assert not al.lqi(plant, 1, 1, 1, frequencies=[np.pi / dt]).warnings
+
+
+def test_a_set_whose_order_would_matter_warns():
+    plant = al.WidelyLinearSystem(0.5 * np.eye(2), np.eye(2), outputs=["a", "b"])
+    with pytest.warns(UserWarning, match="tracked is a set"):
+        al.lqi(plant, 1, 1, 1, tracked={"a", "b"})
+    with pytest.warns(UserWarning, match="states is a set"):
+        al.WidelyLinearSystem(np.eye(2), states={"a", "b"})
+    assert al.lqi(plant, 1, 1, 1, tracked={"b"}).tracked == (1,)
+
+
+@pytest.mark.parametrize("count", [5_000, 10_000])
+def test_too_many_frequencies_are_refused_at_once(count):
+    with pytest.raises(ValueError, match=r"frequencies.*above the limit"):
+        al.lqi(al.sample(-1, 1, dt=1e-5), 1, 1, 1, frequencies=np.arange(count))
+
+
+def test_aliases_are_found_across_the_ends_of_the_circle():
+    with pytest.raises(ValueError, match="aliases"):
+        al.lqi(al.WidelyLinearSystem(0.5, 1), 1, 1, 1, frequencies=[0, 1, 2, 2 * np.pi - 1e-14])

@@ -41,6 +41,9 @@ def test_one_output_may_be_flat_a_column_or_masked():
         ((np.ones((2, 3)), np.full((2, 3), np.nan)), "inputs must be finite"),
         ((np.ones((2, 3)), np.ones((2, 7))), "inputs must have shape"),
         ((np.broadcast_to(1.0, (2, 10**10)),), "above the limit"),
+        ((range(10**9),), "outputs.*above the limit"),
+        (([range(10**30)] * 2,), "outputs.*above the limit"),
+        ((np.ones((2, 3)), range(10**9)), "inputs.*above the limit"),
     ],
 )
 def test_a_bad_record_is_named(rng, given, message):
