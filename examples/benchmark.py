@@ -27,6 +27,7 @@ NEEDS = {
     "frequency_response (slycot)": "slycot",
     "by hand (slycot)": "slycot",
     "dlqe (slycot)": "slycot",
+    "disk_margins (slycot)": "slycot",
     "Drake": "pydrake",
     "QuantEcon": "quantecon",
     "proof": "flint",
@@ -162,6 +163,7 @@ def report_peers(quick):
         "the magnet motor, from nameplate data to a gain": ("motor design", "by hand (slycot)"),
         "its Kalman filter": ("lqe", "dlqe (slycot)"),
         "4,000 steps of its servo under a limit": ("simulate with a limit", "input_output_response"),
+        "the margins of its servo with an estimator": ("margins", "disk_margins (slycot)"),
     }.items():
         contests[work] = installed(*names), "nameplate", 2, quick, True
     responses = installed("frequency_response", "frequency_response (slycot)")

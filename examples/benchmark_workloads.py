@@ -257,6 +257,26 @@ def dlqe(*nameplate):
     return lambda: control.dlqe(ss.A, eye, ss.C, eye, RN, method="slycot")[0]
 
 
+def observed_servo(*nameplate):
+    plant = motor_plant(*nameplate)
+    return al.lqi(plant, [1, 0], 1e-3, 0.1, estimator=al.lqe(plant, 10, 1e-2, G=plant.B), form="filter")
+
+
+def ours_margins(*nameplate):
+    servo = observed_servo(*nameplate)
+    return lambda: np.array(servo.margins().disk)
+
+
+def disk_margins(*nameplate):
+    """Its two real inputs may change apart, with a scaling for each frequency, so it differs a little."""
+    import control
+
+    servo = observed_servo(*nameplate)
+    loop = -servo.to_statespace(reference=False) * servo.plant.to_statespace()
+    omega = np.geomspace(1, np.pi / servo.plant.dt, 1000)
+    return lambda: np.array(control.disk_margins(loop, omega)[0])
+
+
 def limited_reference():
     """4,000 steps, of which the second thousand ask for more than the limit allows."""
     return np.repeat([3j, 20j, -3 + 4j, 1], [1000, 1000, 1000, 1001])
@@ -316,6 +336,8 @@ CONTENDERS = {
     "dlqe (slycot)": dlqe,
     "simulate with a limit": ours_limited,
     "input_output_response": clipped_loop,
+    "margins": ours_margins,
+    "disk_margins (slycot)": disk_margins,
     "Estimator.filter": ours_filter,
     "frequency_response": ours_response,
     "frequency_response (slycot)": control_response,

@@ -46,7 +46,7 @@ class Schedule:
     """Servos for a grid of speeds. The nearest runs, and takes over the last one's integral voltage."""
 
     def __init__(self, motor, speeds, salient=True):
-        self.speeds, self.active = np.array(speeds), 0
+        self.speeds, self.active, self.voltage = np.array(speeds), 0, 0
         servos = [servo_of(motor, speed, salient) for speed in speeds]
         self.controllers = [al.Controller(servo, limit=LIMIT) for servo in servos]
         self.integral_gains = [servo.K[:, 2:] for servo in servos]
@@ -56,8 +56,9 @@ class Schedule:
         if nearest != self.active:
             voltage = self.integral_gains[self.active](self.controllers[self.active].memory)
             self.controllers[nearest].memory = self.integral_gains[nearest].inv()(voltage)
-            self.active = nearest
-        return self.controllers[nearest].step(state=state, reference=reference)[0]
+            self.active, state = nearest, [state, self.voltage]
+        self.voltage = self.controllers[nearest].step(state=state, reference=reference)[0]
+        return self.voltage
 
 
 class Drive:
@@ -65,12 +66,12 @@ class Drive:
 
     def __init__(self, schedule, speed, reference):
         self.schedule, self.speed, self.reference = schedule, speed, reference
-        self.currents, self.voltages = [], [0]
+        self.currents, self.voltages = [], []
 
     def __call__(self, drive):
         k, rotor = len(self.currents), drive.machine.state.exp_j_theta_m
         speed, current = self.speed(k * DT), abc2complex(drive.machine.meas_currents()) / rotor
-        voltage = self.schedule.step(speed, [current, self.voltages[-1]], self.reference[k])
+        voltage = self.schedule.step(speed, current, self.reference[k])
         self.currents.append(current)
         self.voltages.append(voltage)
         # The voltage acts one sample from now, when the rotor has turned further.
@@ -93,7 +94,7 @@ def in_motulator(motor, schedule, speed, reference):
     )
     drive = Drive(schedule, speed, reference)
     model.Simulation(machine, drive).simulate((len(reference) - 0.5) * DT, max_step=DT / 4)
-    return np.array(drive.currents), np.array(drive.voltages[1:])
+    return np.array(drive.currents), np.array(drive.voltages)
 
 
 def reluctance_steps(salient=True):

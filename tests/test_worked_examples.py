@@ -55,3 +55,11 @@ def test_the_grid_current_follows_its_reference_in_motulator(grid, peak):
     assert servo.sensitivity(converter.plant_of(Lg), at="output").peak_gain()[0] == pytest.approx(
         peak, abs=0.005
     )
+
+
+@pytest.mark.parametrize(("factor", "phase", "gain"), [(1, 33, 1.83), (0.7, 15, 1.30)])
+def test_the_motor_has_the_margins_of_the_manual(factor, phase, gain):
+    motor = example("motor.py")
+    found = motor.margins_over_speed(motor.RELUCTANCE, [0, motor.RELUCTANCE.rated_speed], factor)
+    worst = min(found, key=lambda margins: margins.disk)
+    assert (round(worst.phase), round(worst.gain[1], 2)) == (phase, gain)
