@@ -51,10 +51,7 @@ def _with_ports(law: Law, reference: bool, applied_input: bool) -> tuple[Law, di
         {"state": plant._measured_state_labels} if law.reads("state") else {"output": plant.output_labels}
     )
     if reference:
-        ports["reference"] = law.reference_labels
-        if law.gain is not None:
-            x_ref, u_ref = law.set_points.nearest("reference")
-            law = replace(law, command=law.command | {"reference": u_ref + law.gain @ x_ref})
+        law, ports["reference"] = law.with_reference(), law.reference_labels
     if applied_input:
         ports["applied"] = with_suffix(plant.input_labels, "applied")
         saturation_error = {port: -M for port, M in law.command.items()}

@@ -161,13 +161,13 @@ class Controller:
         if gain is not None and gain.ndim == 3:
             if self._count >= len(gain):
                 raise ValueError(f"The plan's horizon of {len(gain)} steps is used up; call reset().")
-            command_matrix, gain = command_matrix[self._count], gain[self._count]
+            command_matrix = command_matrix[self._count]
         limit = in_users_settings(self._limit)
         with np.errstate(all="ignore"):
             explicit = command_matrix.dot(pairs)
             if reference is not None and gain is not None:
-                x_ref, u_ref = law.set_points.solve("reference", work[slots["reference"]].view(float))
-                explicit += u_ref + gain.dot(x_ref)
+                law.set_points.require("reference", wanted := work[slots["reference"]].view(float))
+                explicit += (law.steering[self._count] if gain.ndim == 3 else law.steering).dot(wanted)
             command, applied = solve_input(explicit, feedthrough, limit)
             work[slots["applied"]] = u = applied.view(complex)
             work[slots["saturation_error"]] = (applied - command).view(complex)

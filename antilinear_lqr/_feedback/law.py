@@ -15,6 +15,7 @@ from typing import Literal
 import numpy as np
 import scipy.linalg
 
+from .._errors import AccuracyWarning, warn
 from .._models.names import with_suffix
 from .._models.plant import Plant
 from .._models.sampling import waiting_states
@@ -158,6 +159,24 @@ class Law:
     @cached_property
     def set_points(self) -> SetPoints:
         return SetPoints(*self.plant._paired)
+
+    @cached_property
+    def steering(self) -> Array:
+        """A regulator adds this times the reference to its command: ``u_ref + K x_ref``."""
+        x_ref, u_ref = self.set_points.matrices
+        return u_ref + self.gain @ x_ref
+
+    def with_reference(self) -> Law:
+        """The law with any `steering` among its terms, for use where no reference can be refused."""
+        if self.gain is None:
+            return self
+        if not self.set_points.holds_all:
+            warn(
+                "The plant cannot hold every reference, or only barely. Those it cannot are replaced by the "
+                "nearest that it can; equilibrium tells which they are.",
+                AccuracyWarning,
+            )
+        return replace(self, command=self.command | {"reference": self.steering})
 
 
 def predictor(plant: Plant, L: Array) -> Terms:

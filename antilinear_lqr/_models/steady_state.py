@@ -50,31 +50,24 @@ class SetPoints:
         return self._least_norm(np.eye(self._p))
 
     @cached_property
-    def _holds_all(self) -> bool:
+    def holds_all(self) -> bool:
         """Whether every output can be held, and so accurately that none needs a check."""
         z, residual, rhs, error = self._maps
         if not np.isfinite(z).all() or (np.abs(residual).max(axis=0) > EPS * np.abs(rhs).max(axis=0)).any():
             return False
         return bool(norm(error) + EPS * norm(z) < WARNING_THRESHOLD * scipy.linalg.svdvals(z)[-1])
 
-    def solve(self, name: str, y: Array) -> tuple[Array, Array]:
-        """The same from one matrix, which is fast enough to do at every sample."""
-        maps = self._maps
-        z = y.dot(maps.z.T)
-        if self._holds_all:
-            return z[..., : self._n], z[..., self._n :]
-        error = np.abs(y).dot(maps.error.T + EPS * np.abs(maps.z.T))
-        return self._checked(name, z, y.dot(maps.residual.T), y.dot(maps.rhs.T), error)
-
-    def nearest(self, name: str) -> tuple[Array, Array]:
-        """The matrices of `solve`, for use where no output can be refused."""
-        if not self._holds_all:
-            warn(
-                f"The plant cannot hold every {name}, or only barely. Those it cannot are replaced by the "
-                "nearest that it can; equilibrium tells which they are.",
-                AccuracyWarning,
-            )
+    @property
+    def matrices(self) -> tuple[Array, Array]:
+        """From an output to the state and the input that hold it, or else hold the nearest that can be."""
         return self._maps.z[: self._n], self._maps.z[self._n :]
+
+    def require(self, name: str, y: Array) -> None:
+        """Raise or warn unless the `matrices` are right for ``y``. It is fast enough for every sample."""
+        if not self.holds_all:
+            z, residual, rhs, error = self._maps
+            error = np.abs(y).dot(error.T + EPS * np.abs(z.T))
+            self._checked(name, y.dot(z.T), y.dot(residual.T), y.dot(rhs.T), error)
 
     def _checked(self, name: str, z: Array, residual: Array, rhs: Array, error: Array) -> tuple[Array, Array]:
         if not np.isfinite(z).all():

@@ -136,7 +136,7 @@ def simulate(
 
     errors = np.geterr()
     with np.errstate(all="ignore"):
-        exogenous = _with_feedforward(exogenous, plant, law, setpoint, runs)
+        exogenous = _with_steering(exogenous, plant, law, setpoint, runs)
         if law:
             u, found = run_law(loop := interconnect(plant, law, exogenous), limit, z)
         else:
@@ -227,10 +227,10 @@ def _steppers(gain: Any, runs: int) -> list[Stepper]:
     return [gain] if runs == 1 else [copy.deepcopy(gain) for _ in range(runs)]
 
 
-def _with_feedforward(
+def _with_steering(
     exogenous: Exogenous, plant: Plant, law: Law | None, setpoint: Any, runs: int
 ) -> Exogenous:
-    """Adds the feedforward ``u_ref + K x_ref`` to the known input, and sets the reference of a set point."""
+    """Adds a regulator's ``u_ref + K x_ref`` to the known input, and sets the reference of a set point."""
     if law is None or law.gain is None:
         if setpoint is not None:
             raise ValueError("setpoint is for regulators; give this controller a reference instead.")
@@ -242,15 +242,17 @@ def _with_feedforward(
         if law.plant.noutputs == plant.noutputs:
             _, _, C, D = law.plant._paired
             exogenous = exogenous._replace(reference=x_ref @ C.T + u_ref @ D.T)
+        steering = total(u_ref, apply(law.gain, x_ref))
     elif exogenous.reference is not None:
         if law.plant.noutputs != plant.noutputs:
             raise ValueError(
                 f"gain takes a reference for {law.plant.noutputs} outputs; plant has {plant.noutputs}."
             )
-        x_ref, u_ref = law.set_points.solve("reference", exogenous.reference)
+        law.set_points.require("reference", exogenous.reference)
+        steering = apply(law.steering, exogenous.reference)
     else:
         return exogenous
-    return exogenous._replace(known=total(exogenous.known, u_ref, apply(law.gain, x_ref)))
+    return exogenous._replace(known=total(exogenous.known, steering))
 
 
 def _outputs(plant: Plant, x: Array, u: Array, exogenous: Exogenous) -> Array:
