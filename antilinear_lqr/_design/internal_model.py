@@ -29,7 +29,7 @@ from .._limits import check_dimension, check_record
 from .._models.names import with_suffix
 from .._models.plant import Plant
 from .._numerics.balancing import balancing_scales
-from .._numerics.linalg import Array, power_of_two
+from .._numerics.linalg import Array, power_of_two, pseudo_inverse
 from .._numerics.poles import ON_CIRCLE, spectral_radius
 from .._numerics.real_form import paired
 
@@ -67,8 +67,8 @@ class InternalModel(NamedTuple):
         values, vectors = np.linalg.eigh(gram / d[:, None] / d)
         V = vectors[:, values > _RANK_TOLERANCE * values[-1]]
         if not 0 < V.shape[1] < min(Kz.shape):
-            return -self.Phi @ _pseudo_inverse(Kz)
-        return -self.Phi @ _pseudo_inverse(V.T * d) @ _pseudo_inverse(Kz / d @ V)
+            return -self.Phi @ pseudo_inverse(Kz)
+        return -self.Phi @ pseudo_inverse(V.T * d) @ pseudo_inverse(Kz / d @ V)
 
     def conditioning(self, plant: Plant, Kx: Array, Kz: Array) -> Array | None:
         """None unless it keeps ``z`` stable while the limit is active."""
@@ -82,14 +82,6 @@ class InternalModel(NamedTuple):
             W = Pi / d @ B - self.on_output @ D
             limited = self.Phi + W @ Kz
         return W if np.isfinite(limited).all() and spectral_radius(limited) < 1 - ON_CIRCLE else None
-
-
-def _pseudo_inverse(M: Array) -> Array:
-    """For full rank, which allows a scaling of the independent columns, or of the independent rows."""
-    if len(M) < M.shape[1]:
-        return _pseudo_inverse(M.T).T
-    d = power_of_two(np.abs(M).max(axis=0))
-    return np.linalg.pinv(M / d) / d[:, None]
 
 
 def as_frequencies(frequencies: Any, dt: float, outputs: int) -> tuple[float, ...]:

@@ -240,7 +240,10 @@ class Servo(Unpacks[Bimatrix], TimeInvariant, Generic[MatrixT]):
             on_innovation = Kx @ real_map(self.estimator.M) if self.form == "filter" else None
             law = estimate_feedback(plant, Kx, self.estimator, on_innovation)
         law = law.extended(model.labels, -Kz, own)
-        return replace(law, gain=None, gains=(K, *law.gains), tracked=self.tracked)
+        each = tuple(np.repeat(self.frequencies, len(model.labels) // len(self.frequencies)).tolist())
+        return replace(
+            law, gain=None, gains=(K, *law.gains), tracked=self.tracked, own=len(each), frequencies=each
+        )
 
 
 def lqi(

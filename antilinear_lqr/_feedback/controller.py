@@ -9,11 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arguments import Numbers, as_numbers, as_vector, describe
-from .._errors import emit
+from .._errors import emit, warn
 from .._models.plant import Plant
+from .._models.sampling import waiting_states
 from .._numerics.linalg import Array, norm
+from .._numerics.real_form import as_pairs
 from .actuator import Limit, ambiguities, as_limit, in_users_settings, solve_input
 from .law import Law, Port
+from .table import LawTable, between, turn_resonators
+from .take_over import take_over_terms
 
 # The order of the signals in a controller's work vector.
 _PORTS: tuple[Port, ...] = ("memory", "state", "output", "reference", "applied", "saturation_error")
@@ -24,6 +28,9 @@ class Feedback:
 
     def _law(self) -> Law:
         raise NotImplementedError
+
+    def _table(self) -> LawTable:
+        return LawTable([self._law()], [])
 
     def _predicts_cost(self, plant: Plant) -> bool:
         """Whether an undisturbed run on ``plant`` pays, in the end, the cost that this result states."""
@@ -41,6 +48,12 @@ class _Matrices(NamedTuple):
     def of(cls, law: Law) -> _Matrices:
         return cls(*law.matrices(*_PORTS), law.command.get("applied"))
 
+    def towards(self, other: _Matrices, share: float) -> _Matrices:
+        command = between(self.command, other.command, share)
+        is_explicit, m = self.feedthrough is None and other.feedthrough is None, len(command)
+        feedthrough = None if is_explicit else command[:, -2 * m : -m]
+        return _Matrices(command, between(self.update, other.update, share), feedthrough)
+
 
 class Controller:
     """Run a design one sample at a time, in your own simulator or on a test rig.
@@ -48,7 +61,7 @@ class Controller:
     Parameters
     ----------
     design
-        The result of `lqr`, `lqg`, `lqi` or `finite_horizon_lqr`.
+        The result of `lqr`, `lqg`, `lqi` or `finite_horizon_lqr`, a `FeedbackLaw` or a `Schedule`.
     limit : float, (m,) array_like or callable, optional
         The largest ``|u[i]|``: a larger command is cut down, and keeps its phase. Or a function from the
         command, a complex vector, to the input that is applied. The estimator is told the applied input, and
@@ -67,23 +80,21 @@ class Controller:
     """
 
     def __init__(self, design: Feedback, *, limit: Numbers | Limit = None) -> None:
-        if not isinstance(design, Feedback):
-            raise TypeError(f"design must be the result of {DESIGNERS}; got {describe(design)}.")
-        self._design, self._law = design, design._law()
-        law, n = self._law.remembering(), self._law.plant.nstates
-        sizes, self._waiting = law.sizes, np.array(self._law.waiting, int)
-        self._measured = np.delete(np.arange(n), self._waiting)
+        self._design, self._table = design, as_feedback(design)._table()
+        self._law = law = self._table.laws[0]
+        # For each law, with the output measured and with the output from its model.
+        pairs = [(one.remembering(), one.from_state().remembering()) for one in self._table.laws]
+        self._matrices = [[_Matrices.of(one) for one in pair] for pair in pairs]
+        self._measured = np.delete(np.arange(law.plant.nstates), waiting_states(law.plant))
+        sizes = pairs[0][0].sizes
         ends = list(itertools.accumulate(sizes[port] for port in _PORTS))
         self._slots = {port: slice(end - sizes[port], end) for port, end in zip(_PORTS, ends, strict=True)}
-        self._size = ends[-1]
-        self._matrices = _Matrices.of(law)
-        self._matrices_from_state = _Matrices.of(self._law.from_state().remembering())
         self._memory, self._count = np.zeros(sizes["memory"], complex), 0
         self._limit: Limit = None
         self.limit = limit
 
     def __getstate__(self) -> dict[str, Any]:
-        built = ("_law", "_slots", "_size", "_waiting", "_measured", "_matrices", "_matrices_from_state")
+        built = ("_table", "_law", "_matrices", "_measured", "_slots")
         return {key: value for key, value in vars(self).items() if key not in built}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -117,7 +128,7 @@ class Controller:
     def limit(self, value: Numbers | Limit) -> None:
         limit = as_limit(value, self._law.plant.ninputs)
         if self._limit is None and limit is not None:
-            emit(ambiguities(self._matrices.feedthrough))
+            emit([found for pair in self._matrices for found in ambiguities(pair[0].feedthrough)][:1])
         self._limit = limit
 
     def reset(self) -> None:
@@ -125,7 +136,13 @@ class Controller:
         self._memory, self._count = np.zeros_like(self._memory), 0
 
     def step(
-        self, state: Numbers | None = None, output: Numbers | None = None, reference: Numbers | None = None
+        self,
+        state: Numbers | None = None,
+        output: Numbers | None = None,
+        reference: Numbers | None = None,
+        *,
+        feedforward: Numbers | None = None,
+        parameter: float | None = None,
     ) -> Array:
         """Take this sample's measurements, and return its input ``u`` as a complex vector.
 
@@ -140,53 +157,119 @@ class Controller:
             from its model.
         reference : array_like, optional
             What the tracked outputs should be; zero by default.
+        feedforward : (m,) array_like, optional
+            Cancels a disturbance that you know. It is added before the limit, and the controller's memory is
+            told the applied input without it.
+        parameter : float
+            Needed by a `Schedule`.
 
         Returns
         -------
         u : (m,) ndarray
-            After any limit.
+            With the feedforward, and after any limit.
 
         Raises
         ------
         ValueError
-            If a measurement is missing or malformed, or a limit function returns a wrong shape or NaN. A call
+            If an argument is missing or malformed, or a limit function returns a wrong shape or NaN. A call
             that raises leaves the controller as it was.
         """
+        work, f, from_model = self._work(state, output, reference, feedforward)
+        (i, share), laws, slots = self._table.locate(parameter), self._table.laws, self._slots
+        matrices, pairs = self._matrices[i][from_model], work.view(float)
+        if share:
+            matrices = matrices.towards(self._matrices[i + 1][from_model], share)
+            turn_resonators(matrices.update, laws[i], laws[i + 1], share)
+        (command_matrix, update, feedthrough), limit = matrices, in_users_settings(self._limit)
+        if command_matrix.ndim == 3:
+            if self._count >= len(command_matrix):
+                raise ValueError(
+                    f"The plan's horizon of {len(command_matrix)} steps is used up; call reset()."
+                )
+            command_matrix = command_matrix[self._count]
+        with np.errstate(all="ignore"):
+            explicit = command_matrix.dot(pairs)
+            if reference is not None and self._law.gain is not None:
+                explicit += self._steering(work[slots["reference"]].view(float), i, share, parameter)
+            if f is not None:
+                explicit += f if feedthrough is None else f - feedthrough.dot(f)
+            command, applied = solve_input(explicit, feedthrough, limit)
+            work[slots["applied"]] = (applied if f is None else applied - f).view(complex)
+            work[slots["saturation_error"]] = (applied - command).view(complex)
+            memory = update.dot(pairs)
+        self._memory, self._count = _finite(memory, command), self._count + 1
+        return applied.view(complex)
+
+    def take_over(
+        self,
+        applied: Numbers,
+        *,
+        state: Numbers | None = None,
+        output: Numbers | None = None,
+        reference: Numbers | None = None,
+        feedforward: Numbers | None = None,
+        parameter: float | None = None,
+    ) -> None:
+        """Start on a running plant, or after another controller, with no bump. Then call `step`.
+
+        The signals are taken as constant. An estimate is set to where it would come to rest, and the waiting
+        inputs to ``applied - feedforward``. A servo's integrators, or its resonators if it has none, get the
+        least values with which `step` returns ``applied`` for these signals.
+
+        Parameters
+        ----------
+        applied : (m,) array_like
+            The input that the plant has been getting, with any feedforward.
+        state, output, reference, feedforward, parameter
+            As for `step`, but only the measured states count.
+
+        Raises
+        ------
+        ValueError
+            As `step` does, and likewise it leaves the controller as it was.
+
+        Warns
+        -----
+        UserWarning
+            If the next step will jump, because the servo has fewer integrators than inputs.
+
+        Examples
+        --------
+        >>> controller = Controller(lqi(sample(-1, 1, dt=0.1, delay=1), 1, 1, 1))
+        >>> controller.take_over(2 + 3j, state=1)
+        >>> controller.step(state=1).round(12)
+        array([2.+3.j])
+        """
+        work, f, from_model = self._work(state, output, reference, feedforward)
+        u, law = as_pairs(as_vector("applied", applied, self._law.plant.ninputs)), self._table.at(parameter)
+        law = (law.from_state() if from_model else law).remembering()
+        (rest, correction), pairs = take_over_terms(law), work.view(float)
+        with np.errstate(all="ignore"):
+            told, memory = u if f is None else u - f, pairs[: len(correction)]
+            work[self._slots["applied"]] = told.view(complex)
+            memory[:] = sum(M @ work[self._slots[port]].view(float) for port, M in rest.items())
+            if law.own:
+                on_work = law.matrices(*_PORTS)[0]
+                memory += correction @ (told - on_work @ pairs)
+                if law.frequencies and (jump := norm(told - on_work @ pairs)) > 1e-8 * norm(on_work * pairs):
+                    warn(
+                        f"The next step will jump by {jump:.3g}: the servo has too few integrators.",
+                        UserWarning,
+                    )
+        self._memory = _finite(memory.copy(), told)
+
+    def _work(self, state: Any, output: Any, reference: Any, feedforward: Any) -> tuple[Array, Any, bool]:
+        """The work vector with these signals, any paired feedforward, and whether no output is measured."""
         law, slots = self._law, self._slots
         if state is None and law.plant.C is None and law.reads("state"):
             state, output = output, None
-        work = self._work(state, output, reference)
-        command_matrix, update, feedthrough = self._matrices_from_state if output is None else self._matrices
-        gain, pairs = law.gain, work.view(float)
-        if gain is not None and gain.ndim == 3:
-            if self._count >= len(gain):
-                raise ValueError(f"The plan's horizon of {len(gain)} steps is used up; call reset().")
-            command_matrix = command_matrix[self._count]
-        limit = in_users_settings(self._limit)
-        with np.errstate(all="ignore"):
-            explicit = command_matrix.dot(pairs)
-            if reference is not None and gain is not None:
-                law.set_points.require("reference", wanted := work[slots["reference"]].view(float))
-                explicit += (law.steering[self._count] if gain.ndim == 3 else law.steering).dot(wanted)
-            command, applied = solve_input(explicit, feedthrough, limit)
-            work[slots["applied"]] = u = applied.view(complex)
-            work[slots["saturation_error"]] = (applied - command).view(complex)
-            memory = update.dot(pairs)
-        if not math.isfinite(norm(command) + norm(memory)):
-            raise ValueError("The controller's signals overflow: the loop has diverged.")
-        self._memory, self._count = memory.view(complex), self._count + 1
-        return u
-
-    def _work(self, state: Any, output: Any, reference: Any) -> Array:
-        """The work vector, with the memory and these signals."""
-        law, slots = self._law, self._slots
         if (state if law.reads("state") else output) is None:
             needed, what = ("state", "x") if law.reads("state") else ("output", "y")
             raise ValueError(f"{needed} is needed: this controller measures it. Call step({needed}={what}).")
-        work = np.zeros(self._size, complex)
+        work = np.zeros(slots[_PORTS[-1]].stop, complex)
         work[slots["memory"]] = self._memory
         given: dict[Port, Any] = {"state": state, "output": output, "reference": reference}
-        if law.waiting:
+        if state is not None and len(self._measured) < law.plant.nstates:
             x, measured = as_numbers("state", given.pop("state")), self._measured
             if x.size == len(measured):
                 work[slots["state"]][measured] = as_vector("state", x, x.size)
@@ -195,11 +278,34 @@ class Controller:
                     "state" if x.size == law.plant.nstates else f"state, if not the {len(measured)} measured,"
                 )
                 work[slots["state"]] = x = as_vector(name, x, law.plant.nstates)
-                work[len(law.memory_labels) : len(self._memory)] = x[self._waiting]
+                work[len(law.memory_labels) : len(self._memory)] = x[law.waiting]
         for port, value in given.items():
             if value is not None:
                 work[slots[port]] = as_vector(port, value, slots[port].stop - slots[port].start)
-        return work
+        if feedforward is not None:
+            feedforward = as_pairs(as_vector("feedforward", feedforward, law.plant.ninputs))
+        return work, feedforward, output is None
+
+    def _steering(self, reference: Array, i: int, share: float, parameter: Any) -> Array:
+        """What a regulator adds to its command for this reference."""
+        laws = self._table.laws
+        if share and laws[i].set_points.holds_all and laws[i + 1].set_points.holds_all:
+            return between(laws[i].steering.dot(reference), laws[i + 1].steering.dot(reference), share)
+        law = self._table.at(parameter)
+        law.set_points.require("reference", reference)
+        return (law.steering if law.horizon is None else law.steering[self._count]).dot(reference)
 
 
-DESIGNERS = "lqr, lqg, lqi or finite_horizon_lqr"
+def _finite(memory: Array, command: Array) -> Array:
+    if not math.isfinite(norm(command) + norm(memory)):
+        raise ValueError("The controller's signals overflow: the loop has diverged.")
+    return memory.view(complex)
+
+
+def as_feedback(design: object) -> Feedback:
+    if not isinstance(design, Feedback):
+        raise TypeError(
+            "design must be the result of lqr, lqg, lqi or finite_horizon_lqr, a FeedbackLaw or a Schedule; "
+            f"got {describe(design)}."
+        )
+    return design

@@ -4,6 +4,8 @@ With ``xc`` the controller's state, ``s`` its measurements and reference, ``v`` 
 applied input, it is the general anti-windup form (Hanus, Kinnaert and Henrotte 1987)::
 
     v = Cc xc + Dc s + Du u,    u = limit(v),    xc[k+1] = Ac xc + Bc s + Bu u + W (u - v)
+
+A feedforward ``f`` makes that ``u = limit(v + f) - f``, and the actuator gives ``u + f``.
 """
 
 from __future__ import annotations
@@ -35,7 +37,7 @@ class Law:
     state              the plant's state
     output             the plant's output
     reference          the output that is wanted
-    applied            the input that the actuator gave, after any limit
+    applied            the input that the actuator gave, after any limit, less the feedforward
     saturation_error   that input less the command
     """
 
@@ -54,6 +56,12 @@ class Law:
     """What the terms were built from, besides the model. If all are complex-linear, so is the law."""
     tracked: tuple[int, ...] | None = None
     """The outputs that the reference is for, if not all."""
+    own: int = 0
+    """How many states of the memory, after any estimate, have dynamics that are not the model's."""
+    frequencies: tuple[float, ...] = ()
+    """If those are an internal model, the frequency of each."""
+    given_steering: Array | None = None
+    """The `steering`, if it does not come from the model."""
 
     @classmethod
     def of_gain(cls, plant: Plant, K: Array) -> Law:
@@ -78,6 +86,11 @@ class Law:
             "applied": m,
             "saturation_error": m,
         }
+
+    @property
+    def own_rows(self) -> slice:
+        start = 2 * self.plant.nstates * self.estimates
+        return slice(start, start + 2 * self.own)
 
     @property
     def reference_labels(self) -> list[str]:
@@ -163,6 +176,8 @@ class Law:
     @cached_property
     def steering(self) -> Array:
         """A regulator adds this times the reference to its command: ``u_ref + K x_ref``."""
+        if self.given_steering is not None:
+            return self.given_steering
         x_ref, u_ref = self.set_points.matrices
         return u_ref + self.gain @ x_ref
 

@@ -19,6 +19,7 @@ class Exogenous(NamedTuple):
     process_noise: Array | None = None
     measurement_noise: Array | None = None
     reference: Array | None = None
+    feedforward: Array | None = None
 
 
 def apply(M: Array, signal: Array | None) -> Array | None:

@@ -38,18 +38,19 @@ class Interconnection(NamedTuple):
 def interconnect(plant: Plant, law: Law, exogenous: Exogenous) -> Interconnection:
     A, B, C, D = plant._paired
     n, size = len(A), 2 * len(law.memory_labels)
-    known, disturbance, w, v, reference = exogenous
+    known, disturbance, w, v, reference, feedforward = exogenous
     # What each of the law's signals is: a matrix on the plant's state, one on the input, and the rest.
     readings: dict[Port, tuple[Array | None, Array | None, Array | None]] = {
         "state": (None, None, v if plant.C is None else None),
         "output": (C, D, total(apply(D, disturbance), v)),
         "reference": (None, None, reference),
+        "applied": (None, None, None if feedforward is None else -feedforward),
     }
 
     def read(terms: Terms, rows: int) -> tuple[Array, Array, Array | None]:
         on_x = terms.get("state", np.zeros((rows, n)))
         on_u, rest = terms.get("applied", np.zeros((rows, B.shape[1]))), None
-        for port in readings.keys() & terms.keys():
+        for port in filter(terms.__contains__, readings):
             from_x, from_u, signal = readings[port]
             if from_x is not None and from_u is not None:
                 on_x, on_u = on_x + mul(terms[port], from_x), on_u + mul(terms[port], from_u)
@@ -66,7 +67,7 @@ def interconnect(plant: Plant, law: Law, exogenous: Exogenous) -> Interconnectio
         command,
         feedthrough if feedthrough.any() else None,
         np.vstack([np.zeros_like(B), law.update.get("saturation_error", np.zeros_like(update_on_u))]),
-        total(offset, known),
+        total(offset, known, feedforward),
         forcing,
     )
 

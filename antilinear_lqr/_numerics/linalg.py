@@ -196,3 +196,11 @@ def ldexp(M: Array, exponents: Array | int) -> Array:
 
 def real_if_possible(M: Array) -> Array:
     return M if M.imag.any() else M.real
+
+
+def pseudo_inverse(M: Array, rcond: float = 1e-15) -> Array:
+    """For full rank, which allows a scaling of the independent columns, or of the independent rows."""
+    if len(M) < M.shape[1]:
+        return pseudo_inverse(M.T, rcond).T
+    d = power_of_two(np.abs(M).max(axis=0))
+    return np.linalg.pinv(M / d, rcond) / d[:, None]

@@ -95,8 +95,8 @@ def run_steppers(
     samples = x.shape[:2]
     u = np.array(filled(exogenous.known, (*samples, B.shape[1])))
     noise = filled(exogenous.measurement_noise, (*samples, len(C)))
-    wanted = exogenous.reference
-    wanted = None if wanted is None else filled(wanted, (*samples, wanted.shape[2]))
+    named = {key: getattr(exogenous, key) for key in ("reference", "feedforward")}
+    named = {key: filled(M, (*samples, M.shape[2])) for key, M in named.items() if M is not None}
     x[1:] = filled(total(apply(B, exogenous.disturbance), exogenous.process_noise), x.shape)[:-1]
     excitation, has_feedthrough = _largest(x), D.any()
     for run, stepper in enumerate(steppers):
@@ -106,12 +106,10 @@ def run_steppers(
                 break
             y = from_pairs(C @ now + noise[k, run])
             state = y.copy() if plant.C is None else from_pairs(now.copy())
-            reference = None if wanted is None else from_pairs(wanted[k, run].copy())
+            given = {"reference": None} | {key: from_pairs(M[k, run].copy()) for key, M in named.items()}
             try:
                 with np.errstate(**errors):
-                    answer = stepper.step(
-                        state=state, output=None if has_feedthrough else y, reference=reference
-                    )
+                    answer = stepper.step(state=state, output=None if has_feedthrough else y, **given)
             except Exception as problem:
                 if has_feedthrough:
                     problem.add_note("simulate passed output=None: with D nonzero, y depends on the input.")

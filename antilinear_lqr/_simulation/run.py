@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from .._arguments import Numbers, as_array, as_count, as_numbers, as_vectors
+from .._arguments import Numbers, as_array, as_count, as_numbers, as_vectors, describe
 from .._errors import emit
 from .._feedback.actuator import Limit, in_users_settings
 from .._feedback.controller import Controller, Feedback
@@ -40,10 +40,12 @@ def simulate(
     process_noise: Numbers | None = None,
     measurement_noise: Numbers | None = None,
     initial_estimate: Numbers | None = None,
+    feedforward: Numbers | None = None,
+    resume: bool = False,
 ) -> Trajectory[MatrixT]:
     r"""Simulate the plant, in open or in closed loop.
 
-    With ``u = feedback + inputs``, the disturbance :math:`d` and the noises :math:`w` and :math:`v`,
+    With ``u = feedback + inputs + feedforward``, the disturbance :math:`d` and the noises :math:`w, v`,
 
     .. math:: x_{k+1} = A(x_k) + B(u_k + d_k) + w_k, \qquad y_k = C(x_k) + D(u_k + d_k) + v_k
 
@@ -74,6 +76,11 @@ def simulate(
         If the plant has no ``C``, state feedback reads that noisy output.
     initial_estimate : array_like, optional
         Where the controller's estimate starts. Zero by default.
+    feedforward : array_like, optional
+        Cancels a ``disturbance`` that you know, as in `Controller.step`. Shaped like ``inputs``, but unlike
+        them it is kept from the controller's memory.
+    resume : bool
+        Whether a copy of the `Controller` goes on from where it is, as after `Controller.take_over`.
 
     Returns
     -------
@@ -95,9 +102,9 @@ def simulate(
 
     Notes
     -----
-    Your own object is called ``steps + 1`` times with the keywords ``state``, ``output`` and ``reference``.
-    With several runs, each gets a deep copy. If ``D`` is not zero, ``output`` is None, since it depends on
-    the input.
+    Your own object is called ``steps + 1`` times with the keywords ``state``, ``output`` and ``reference``,
+    and with ``feedforward`` if there is one. With several runs or ``resume``, each run gets a deep copy. If
+    ``D`` is not zero, ``output`` is None, since it depends on the input.
 
     Examples
     --------
@@ -107,7 +114,7 @@ def simulate(
     plant, steps = as_plant(plant), as_count("steps", steps, 0)
     n, m, p = plant.nstates, plant.ninputs, plant.noutputs
     x0 = as_numbers("x0", x0)
-    runs, (law, limit) = max(1, x0.size // n), _law_of(gain, plant, steps)
+    runs, (law, limit) = max(1, x0.size // n), _law_of(gain, plant, steps, resume)
     waiting: list[int] = []
     if law and gain is not None:
         waiting, law = law.waiting, law.remembering()
@@ -122,13 +129,18 @@ def simulate(
         as_signal("process_noise", process_noise, n, runs, steps),
         as_signal("measurement_noise", measurement_noise, p, runs, steps),
         as_signal("reference", reference, p if tracked is None else len(tracked), runs, steps, hold=True),
+        as_signal("feedforward", feedforward, m, runs, steps),
     )
     z, estimated = np.zeros((steps + 1, runs, 2 * size)), None
     z[0, :, : 2 * n] = as_pairs(x0.T)
     z[0, :, 2 * (size - len(waiting)) :] = as_pairs(x0[waiting].T)
+    if law and resume:
+        z[0, :, 2 * n :] = as_pairs(cast(Controller, gain)._memory)
     if law and law.estimates:
         estimated = slice(n, n + law.plant.nstates)
     if initial_estimate is not None:
+        if resume:
+            raise ValueError("initial_estimate and resume both say where to start; give only one.")
         if estimated is None:
             raise ValueError("initial_estimate needs an estimator: pass a design that has one as gain.")
         guess = for_each_run("initial_estimate", initial_estimate, estimated.stop - n, runs)
@@ -140,7 +152,7 @@ def simulate(
         if law:
             u, found = run_law(loop := interconnect(plant, law, exogenous), limit, z)
         else:
-            u, found = run_steppers(plant, _steppers(gain, runs), exogenous, z, errors)
+            u, found = run_steppers(plant, _steppers(gain, runs, resume), exogenous, z, errors)
         y = _outputs(plant, z[..., : 2 * n], u, exogenous)
         if law and limit is not None:
             found += stuck_at_limit(plant, law, loop, z, u, y, exogenous)
@@ -151,7 +163,7 @@ def simulate(
 
     acting = exogenous if plant.C is None else exogenous._replace(measurement_noise=None)
     design = gain._design if law and isinstance(gain, Controller) and limit is None else gain
-    undisturbed = all(signal is None for signal in acting)
+    undisturbed = not resume and all(signal is None for signal in acting)
     wanted = exogenous.reference
     return Trajectory(
         plant,
@@ -167,13 +179,15 @@ def simulate(
     )
 
 
-def _law_of(gain: Any, plant: Plant, steps: int) -> tuple[Law | None, Limit]:
+def _law_of(gain: Any, plant: Plant, steps: int, resume: bool) -> tuple[Law | None, Limit]:
     """The law, with a gain for each sample if it varies, and its limit; None if it can only be called."""
     limit = None
+    if resume and not callable(getattr(gain, "step", None)):
+        raise ValueError(f"resume needs a Controller as gain, which has a memory; got {describe(gain)}.")
     if isinstance(gain, Feedback):
         law = gain._law()
     elif isinstance(gain, Controller) and type(gain).step is Controller.step:
-        law, limit = gain._law, in_users_settings(gain._limit)
+        law, limit = gain._design._law() if gain._table.points else gain._law, in_users_settings(gain._limit)
     elif isinstance(getattr(gain, "plant", None), Plant) and hasattr(gain, "F") and not hasattr(gain, "step"):
         law = _law_of_lookalike(gain, plant)
     elif callable(getattr(gain, "step", None)):
@@ -182,11 +196,12 @@ def _law_of(gain: Any, plant: Plant, steps: int) -> tuple[Law | None, Limit]:
         law = Law.of_gain(plant, _gains(gain, plant))
     law.require_fit(plant, "gain")
     if law.horizon is not None and law.gain is not None:
-        if law.horizon < steps:
+        gains = law.gain[gain._count if resume else 0 :]
+        if len(gains) < steps:
             raise ValueError(
-                f"steps must be at most the horizon of the time-varying gain, {law.horizon}; got {steps}."
+                f"steps must be at most the horizon of the time-varying gain, {len(gains)}; got {steps}."
             )
-        padded = np.concatenate([law.gain[: steps + 1], np.zeros_like(law.gain[:1])])
+        padded = np.concatenate([gains[: steps + 1], np.zeros_like(law.gain[:1])])
         law = Law.of_gain(law.plant, padded[: steps + 1])
     return law, limit
 
@@ -220,11 +235,11 @@ def _gains(gain: Any, plant: Plant) -> Array:
     return real_map(conjugate_gain(F))
 
 
-def _steppers(gain: Any, runs: int) -> list[Stepper]:
-    if isinstance(gain, Controller):  # a subclass with a step of its own
+def _steppers(gain: Any, runs: int, resume: bool) -> list[Stepper]:
+    if isinstance(gain, Controller) and not resume:  # a subclass with a step of its own
         gain = copy.deepcopy(gain)
         gain.reset()
-    return [gain] if runs == 1 else [copy.deepcopy(gain) for _ in range(runs)]
+    return [gain] if runs == 1 and not resume else [copy.deepcopy(gain) for _ in range(runs)]
 
 
 def _with_steering(

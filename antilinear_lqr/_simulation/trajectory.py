@@ -27,7 +27,7 @@ class Trajectory(Generic[MatrixT]):
     plant
     time : ndarray
     states, inputs, outputs : ndarray
-        ``inputs`` is the feedback plus the given inputs, after any limit and without the disturbance.
+        ``inputs`` is the feedback, given inputs and feedforward, after any limit and with no disturbance.
     estimates : ndarray or None
         The predictions of the state, if the controller has an estimator.
     design : Design or None

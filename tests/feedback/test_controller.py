@@ -69,15 +69,16 @@ def perturbed(model):
 @pytest.mark.parametrize("limit", [None, [0.1, 0.2], box])
 def test_simulate_and_step_agree_on_a_wrong_plant(design, kind, rng, limit):
     plant, controller = perturbed(design.plant), al.Controller(design, limit=limit)
-    r, d, v, w = (gaussian(rng, size, STEPS + 1) for size in (references(design), 2, 2, 4))
-    feeds = {"reference": r, "disturbance": d, "measurement_noise": v, "process_noise": w}
+    r, d, v, w, f = (gaussian(rng, size, STEPS + 1) for size in (references(design), 2, 2, 4, 2))
+    feeds = {"reference": r, "disturbance": d, "measurement_noise": v, "process_noise": w, "feedforward": f}
     unseen = pytest.warns(UserWarning, match="does not see it")
     with unseen if kind in ("lqr", "plan") else contextlib.nullcontext():
         run = al.simulate(plant, gaussian(rng, 4), STEPS, gain=controller, **feeds)
     ss, x, u = plant.to_statespace(), stack(run.states), stack(run.inputs + d)
     assert error(x[:, 1:], (ss.A @ x + ss.B @ u + stack(w))[:, :-1]) < 1e-13
     assert error(stack(run.outputs), ss.C @ x + ss.D @ u + stack(v)) < 1e-13
-    stepped = [controller.step(*now) for now in zip(run.states.T, run.outputs.T, r.T, strict=True)]
+    signals = zip(run.states.T, run.outputs.T, r.T, f.T, strict=True)
+    stepped = [controller.step(*now, feedforward=ahead) for *now, ahead in signals]
     assert error(np.transpose(stepped), run.inputs) < 1e-10
     if callable(limit):
         assert np.array_equal(box(run.inputs), run.inputs)

@@ -28,7 +28,8 @@ def test_the_two_loops_agree(rng):
         ]
     )()
     gain = al.Controller(design, limit=rng.choice([0.05, 0.5, np.inf], rng.choice([1, m])))
-    signals = {key: gaussian(rng, m, runs, steps + 1) for key in ("inputs", "reference", "disturbance")}
+    names = "inputs", "reference", "disturbance", "feedforward"
+    signals = {key: gaussian(rng, m, runs, steps + 1) for key in names}
     x0 = gaussian(rng, n, runs)
     with mock.patch.object(loops, "_PIECE", 500), mock.patch.object(loops, "solve_input", None):
         ours = al.simulate(plant, x0, steps, gain=gain, **signals)
