@@ -7,6 +7,8 @@ Start with `AntilinearSystem`, `lqr` and `simulate`. The names in ``__all__`` ar
 import copyreg as _copyreg
 import typing as _typing
 
+from ._controllers.feedback_law import FeedbackLaw
+from ._controllers.schedule import Schedule, gain_schedule
 from ._design.batch import Batch, lqr_batch
 from ._design.compensator import Compensator, lqg
 from ._design.estimator import Estimator, lqe
@@ -67,6 +69,7 @@ __all__ = [
     "DivergenceWarning",
     "Estimates",
     "Estimator",
+    "FeedbackLaw",
     "FrequencyResponse",
     "History",
     "MarginalStabilityWarning",
@@ -79,6 +82,7 @@ __all__ = [
     "Proof",
     "Report",
     "RiccatiError",
+    "Schedule",
     "Servo",
     "Solution",
     "Step",
@@ -91,6 +95,7 @@ __all__ = [
     "finite_horizon_lqr",
     "from_real_matrix",
     "from_real_signal",
+    "gain_schedule",
     "limits",
     "lqe",
     "lqg",

@@ -6,14 +6,15 @@ Every matrix is interpolated linearly. A resonator's frequency is too, which kee
 from __future__ import annotations
 
 import bisect
+import cmath
+import itertools
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arguments import as_real
-from .._numerics.linalg import Array
-from .._numerics.real_form import paired, to_stacked
+from .._numerics.real_form import to_stacked
 from .law import Law, Terms
 
 
@@ -57,16 +58,19 @@ class LawTable(NamedTuple):
         )
 
 
-def between(low: Any, high: Any, share: float) -> Array:
+def between(low: Any, high: Any, share: float) -> Any:
     """Exact for an entry that does not vary."""
     return low + share * (high - low)
 
 
 def turn_resonators(update: Any, low: Law, high: Law, share: float) -> None:
     """Correct, in place, an interpolated update whose first columns are the memory's."""
-    if low.frequencies != high.frequencies:
-        angles = low.plant.dt * between(np.array(low.frequencies), high.frequencies, share)
-        update[low.own_rows, low.own_rows] = paired(np.diag(np.exp(1j * angles)))
+    rows = itertools.count(low.own_rows.start, 2)
+    for i, first, last in zip(rows, low.frequencies, high.frequencies, strict=False):
+        if first != last:
+            pole = cmath.exp(1j * low.plant.dt * between(first, last, share))
+            update[i, i] = update[i + 1, i + 1] = pole.real
+            update[i + 1, i], update[i, i + 1] = pole.imag, -pole.imag
 
 
 def _plant_between(low: Law, high: Law, share: float) -> Any:

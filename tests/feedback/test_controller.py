@@ -18,6 +18,10 @@ def weights(rng, *sizes):
     return [definite(rng, size) for size in sizes]
 
 
+def scheduled(design_at):
+    return al.gain_schedule(design_at, [1, 1.1]).at(1.03)
+
+
 DESIGNS = {
     "lqr": lambda rng, plant: al.lqr(plant, *weights(rng, 4, 2)),
     "plan": lambda rng, plant: al.finite_horizon_lqr(plant, *weights(rng, 4, 2), STEPS + 1, terminal=5),
@@ -36,7 +40,11 @@ DESIGNS = {
         plant, 1, 1, 1, estimator=al.lqe(plant, 1, 1), frequencies=[7, -3], anti_windup="deadbeat"
     ),
 }
-MEASURE_OUTPUT = {"lqg", "filter", "observed lqi", "resonant filter", "resonant deadbeat"}
+DESIGNS |= {
+    "scheduled lqg": lambda rng, plant: scheduled(lambda p: al.lqg(plant, p, 1, 1, p, form="filter")),
+    "scheduled servo": lambda rng, plant: scheduled(lambda p: al.lqi(plant, p, 1, 1, frequencies=[0, 7 * p])),
+}
+MEASURE_OUTPUT = {"lqg", "scheduled lqg", "filter", "observed lqi", "resonant filter", "resonant deadbeat"}
 
 
 def references(design):

@@ -1,0 +1,79 @@
+"""The public face of a `Law`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from .._export.statespace import export, law_arrays
+from .._feedback.law import Law
+from .._interop import StateSpace
+from .._loop.closed_loop import closed_loop
+from .._loop.margins import TimeInvariant
+from .._models.plant import Plant
+from .._models.widely_linear import WidelyLinearSystem
+from .._numerics.linalg import Array
+from .._numerics.real_form import is_linear
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FeedbackLaw(TimeInvariant):
+    """A linear controller that is not the result of a design, as from `Schedule.at`.
+
+    It goes wherever a design does, such as to `simulate` and `Controller`.
+
+    Attributes
+    ----------
+    plant
+        Its model, on which its margins are judged by default.
+    """
+
+    plant: Plant
+    # The other fields of the Law, which is private and so must not be in a pickle.
+    _terms: dict[str, Any]
+
+    @classmethod
+    def _of(cls, law: Law) -> FeedbackLaw:
+        return cls(law.plant, {field.name: getattr(law, field.name) for field in fields(law)[1:]})
+
+    def _law(self) -> Law:
+        return Law(self.plant, **self._terms)
+
+    def __repr__(self) -> str:
+        law = self._law()
+        sizes = f"memory={len(law.memory_labels)}, inputs={self.plant.ninputs}"
+        return f"<FeedbackLaw: {sizes}, on the {'state' if law.reads('state') else 'output'}>"
+
+    @property
+    def closed_loop(self) -> Plant:
+        """The loop, from the reference to the output. For a regulator its input adds to the feedback."""
+        law = self._law()
+        kind = self.plant._kind if law.gain is not None and is_linear(law.gain) else WidelyLinearSystem
+        return closed_loop(law, kind, from_reference=law.gain is None)
+
+    def to_statespace(
+        self, *, name: str | None = None, reference: bool | None = None, applied_input: bool = False
+    ) -> StateSpace:
+        """Export the controller to python-control, minus sign included.
+
+        Parameters
+        ----------
+        name, reference, applied_input
+            As for `Compensator.to_statespace`. By default all but a regulator have inputs for the reference.
+
+        Returns
+        -------
+        control.StateSpace
+        """
+        law = self._law()
+        return export(law, name, law.gain is None if reference is None else reference, applied_input)
+
+    def to_dict(self) -> dict[str, Array]:
+        """Collect plain arrays for ``scipy.io.savemat`` or ``numpy.savez``.
+
+        Returns
+        -------
+        dict of ndarray
+            The plant's, and the controller's system as from `Compensator.to_dict`.
+        """
+        return self.plant.to_dict() | law_arrays(self._law())

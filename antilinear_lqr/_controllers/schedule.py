@@ -1,0 +1,173 @@
+"""Gain schedules over one parameter."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+
+from .._arguments import Numbers, as_array, describe, is_vector
+from .._errors import emit
+from .._feedback.controller import Feedback
+from .._feedback.law import Law
+from .._feedback.table import LawTable
+from .._loop.margins import TimeInvariant
+from .._numerics.linalg import Array, frozen
+from .feedback_law import FeedbackLaw
+
+# The share of a design's disk margin that the interpolated law must keep.
+_KEPT = 0.8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Schedule(Feedback):
+    """The result of `gain_schedule`. Pass it to `Controller`, whose ``step`` then needs a ``parameter``.
+
+    Attributes
+    ----------
+    points : ndarray
+    designs : tuple
+        One for each point.
+    warnings : tuple
+        Those of its designs, and then its own.
+    """
+
+    points: Array
+    designs: tuple[Any, ...]
+    warnings: tuple[Warning, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Schedule: {len(self.points)} points from {self.points[0]:g} to {self.points[-1]:g}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_laws"}
+
+    @cached_property
+    def _laws(self) -> list[Law]:
+        return [design._law() for design in self.designs]
+
+    def _table(self) -> LawTable:
+        return LawTable(self._laws, self.points.tolist())
+
+    def _law(self) -> NoReturn:
+        raise TypeError(
+            "gain is a schedule, and this loop has no parameter. Pass schedule.at(p), or call "
+            "Controller(schedule).step(..., parameter=p) in a loop of your own."
+        )
+
+    def at(self, parameter: float) -> FeedbackLaw:
+        """Interpolate the controller at one value of the parameter.
+
+        Parameters
+        ----------
+        parameter : float
+            Beyond the first or the last point, that one's design holds.
+
+        Returns
+        -------
+        FeedbackLaw
+            Its plant is the interpolated model. For true margins, pass them the plant at this value.
+        """
+        return FeedbackLaw._of(self._table().at(parameter))
+
+
+def gain_schedule(design_at: Callable[[float], TimeInvariant], points: Numbers) -> Schedule:
+    """Interpolate designs over one parameter, such as a speed.
+
+    The laws of neighbouring points are interpolated linearly, estimator and anti-windup included. Of a
+    resonator it is the frequency that is interpolated, so that its pole stays on the unit circle.
+
+    Parameters
+    ----------
+    design_at : callable
+        From the parameter to a result of `lqr`, `lqg` or `lqi`, or a `FeedbackLaw`, always of one structure.
+        It is called at each point and, for a check, at each midpoint.
+    points : array_like
+        Increasing, in any spacing.
+
+    Returns
+    -------
+    Schedule
+
+    Raises
+    ------
+    ValueError
+        If the points do not increase, the designs differ in structure, or two resonators meet.
+
+    Warns
+    -----
+    UserWarning
+        If at a midpoint the interpolated law has less than 0.8 of the disk margin of the design there.
+        Margins at frozen values say nothing of a parameter that moves as fast as the loop.
+
+    Examples
+    --------
+    >>> schedule = gain_schedule(lambda w: lqi(sample(-1 - 1j * w, 1, dt=0.1), 1, 1, 1), [0, 1, 3])
+    >>> schedule.at(2.5).margins().stable
+    True
+    """
+    if not callable(design_at):
+        raise TypeError(f"design_at must be a function of the parameter; got {describe(design_at)}.")
+    given = as_array("points", points)
+    if np.iscomplexobj(given) or not is_vector(given) or (np.diff(given.ravel()) <= 0).any():
+        raise ValueError(f"points must be real numbers that increase; got {describe(points)}.")
+    values = given.ravel().tolist()
+    designs = [_design(design_at, p) for p in values]
+    table, found = LawTable([design._law() for design in designs], values), []
+    for (low, first), (high, second) in itertools.pairwise(zip(values, table.laws, strict=True)):
+        _require_alike(first, second, where := f"between {low:g} and {high:g}")
+        exact = _design(design_at, middle := low / 2 + high / 2)
+        _require_alike(first, exact._law(), where)
+        ours, best = FeedbackLaw._of(table.at(middle)).margins(exact.plant).disk, exact.margins().disk
+        if ours < _KEPT * best:
+            fault = f"has a disk margin of {ours:.3g}" if ours else "is unstable"
+            what = f"at {middle:g} the interpolated loop {fault}, where a design has {best:.3g}"
+            found.append(UserWarning(f"The schedule is too coarse {where}: {what}. Add points there."))
+    inherited = [warning for design in designs for warning in getattr(design, "warnings", ())]
+    return Schedule(frozen(np.array(values)), tuple(designs), (*inherited, *emit(found)))
+
+
+def _design(design_at: Callable[[float], object], p: float) -> Any:
+    try:
+        design = design_at(p)
+    except Exception as problem:
+        problem.add_note(f"gain_schedule called design_at({p:g}).")
+        raise
+    if not isinstance(design, TimeInvariant):
+        raise TypeError(
+            f"design_at must return the result of lqr, lqg or lqi, or a FeedbackLaw; got {describe(design)}."
+        )
+    return design
+
+
+def _structure(law: Law) -> dict[str, object]:
+    plant = law.plant
+    return {
+        "kinds of plant": (plant._kind, plant.C is None),
+        "kinds of controller": (law.estimates, law.gain is None, law.own, len(law.frequencies)),
+        "forms": law.command.keys() - {"applied"},
+        "sizes": law.sizes,
+        "tracked outputs": law.tracked,
+        "waiting inputs": law.waiting,
+    }
+
+
+def _require_alike(first: Law, second: Law, where: str) -> None:
+    faults = [name for name, value in _structure(first).items() if _structure(second)[name] != value]
+    if faults := faults + ["sampling periods"] * (not first.plant._has_period_of(second.plant)):
+        raise ValueError(
+            f"design_at must give designs of one structure, but {where} their {faults[0]} differ."
+        )
+    turns = [
+        np.subtract.outer(w, w) * first.plant.dt // (2 * np.pi)
+        for w in (first.frequencies, second.frequencies)
+    ]
+    if not np.array_equal(turns[0], turns[1]):
+        raise ValueError(
+            f"design_at gives resonators that meet {where}, and no loop with two equal ones is stable. Keep "
+            "their frequencies in one order, and the points to one side of where they meet."
+        )
