@@ -197,6 +197,10 @@ def report_costs(quick):
         ),
         "100 steps of the motor's servo": (["Controller.step", "small product"], "motor", 2, quick, True),
     }
+    for points in ["5 points"] if quick else ["5 points", "200 points"]:
+        contests[f"the same, scheduled over {points}"] = [points, "Controller.step"], "motor", 2, quick, True
+    limited = ["with feedforward", "simulate with a limit"], "nameplate", 2, quick, True
+    contests["4,000 limited steps with feedforward and a disturbance"] = limited
     rows = []
     for work, contest in contests.items():
         if contest[0]:

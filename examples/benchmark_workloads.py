@@ -161,6 +161,16 @@ def motor_steps(servo):
     return unanswered(lambda: controller.step(state=state, reference=2j), times=100)
 
 
+def scheduled_steps(points):
+    def prepare(servo):
+        speeds = np.linspace(0, 665, points)
+        schedule = al.gain_schedule(lambda speed: motor_servo(0.54, 41.5e-3, 6.2e-3, speed, 250e-6), speeds)
+        controller, state = al.Controller(schedule, limit=300), np.array([1 + 2j, 3j])
+        return unanswered(lambda: controller.step(state=state, reference=2j, parameter=400.1), times=100)
+
+    return prepare
+
+
 def small_products(servo):
     M, v = np.ones((2, 2), complex), np.ones(2, complex)
 
@@ -282,10 +292,15 @@ def limited_reference():
     return np.repeat([3j, 20j, -3 + 4j, 1], [1000, 1000, 1000, 1001])
 
 
-def ours_limited(*nameplate):
+def ours_limited(*nameplate, **signals):
     servo, reference = motor_servo(*nameplate), limited_reference()
     controller = al.Controller(servo, limit=311)
-    return lambda: al.simulate(servo.plant, 0, 4000, gain=controller, reference=reference).states
+    return lambda: al.simulate(servo.plant, 0, 4000, gain=controller, reference=reference, **signals).states
+
+
+def with_feedforward(*nameplate):
+    back_emf = np.full(4001, 250j)
+    return unanswered(ours_limited(*nameplate, disturbance=-back_emf, feedforward=back_emf))
 
 
 def clipped_loop(*nameplate):
@@ -324,6 +339,9 @@ CONTENDERS = {
     "proof": proof,
     "flint product": flint_product,
     "Controller.step": motor_steps,
+    "5 points": scheduled_steps(5),
+    "200 points": scheduled_steps(200),
+    "with feedforward": with_feedforward,
     "small product": small_products,
     "product": product,
     "lqr_batch": ours_batch,

@@ -5,6 +5,7 @@ The loop is closed in motulator 0.5.0. docs/grid-converter.md explains the model
 
 import matplotlib.pyplot as plt
 import numpy as np
+from motulator.common.control import PWM
 from motulator.common.utils import abc2complex, complex2abc
 from motulator.grid import model
 from motulator.grid.utils import ACFilterPars
@@ -25,18 +26,11 @@ def plant_of(Lg):
     return al.sample(A, [1 / LC, 0, 0], [0, 0, 1], dt=DT, delay=1, **names)
 
 
-def servo_of(orders):
+def servo_of(orders, speed=GRID_SPEED):
     """With a resonator at each of these multiples of the grid's frequency."""
-    plant = plant_of(DESIGN_GRID)
-    return al.lqi(
-        plant,
-        Q=[1, 0, 1, 0],
-        R=1e-3,
-        QI=[1e-2 if order == 1 else 1e-3 for order in orders],
-        estimator=al.lqe(plant, 1, 0.1, G=plant.B),
-        form="filter",
-        frequencies=GRID_SPEED * np.array(orders),
-    )
+    plant, QI = plant_of(DESIGN_GRID), [1e-2 if order == 1 else 1e-3 for order in orders]
+    observer = {"estimator": al.lqe(plant, 1, 0.1, G=plant.B), "form": "filter"}
+    return al.lqi(plant, [1, 0, 1, 0], 1e-3, QI, frequencies=speed * np.array(orders), **observer)
 
 
 def hexagon(dc_voltage):
@@ -44,50 +38,47 @@ def hexagon(dc_voltage):
     return lambda u: u / max(1.0, np.ptp(complex2abc(u[0])) / dc_voltage)
 
 
-class DistortedGrid(model.ThreePhaseVoltageSource):
-    def generate_space_vector(self, t, exp_j_theta_g):
-        return sum(volts * np.exp(1j * order * GRID_SPEED * t) for order, volts in GRID.items())
-
-
-class Converter:
-    """What motulator calls at every sample: from grid currents to duty ratios. It supplies the delay."""
-
-    def __init__(self, servo):
-        self.controller, self.currents, self.voltages = al.Controller(servo), [], []
-
-    def __call__(self, system):
-        current, dc_voltage = (
-            abc2complex(system.ac_filter.meas_grid_currents()),
-            system.converter.meas_dc_voltage(),
-        )
-        self.controller.limit = hexagon(dc_voltage)
-        voltage = self.controller.step(output=current, reference=reference(len(self.currents)))[0]
-        self.currents.append(current)
-        self.voltages.append(voltage)
-        phases = complex2abc(voltage)
-        return DT, 0.5 + (phases - (phases.max() + phases.min()) / 2) / dc_voltage
-
-    def post_process(self):
-        """motulator calls this after a run; the lists need nothing more."""
-
-
-def reference(k):
-    return CURRENT * np.exp(1j * GRID_SPEED * DT * k)
-
-
-def in_motulator(servo, Lg, periods=8):
-    """The grid current and the converter's voltage at each sample, from a cold start."""
-    data = ACFilterPars(L_fc=LC, L_fg=LF, C_f=CF, R_fc=RF, R_fg=RF, L_g=Lg, u_fs0=0)
-    system = model.GridConverterSystem(
-        model.VoltageSourceConverter(DC_VOLTAGE), model.ACFilter(data), DistortedGrid(GRID_SPEED, GRID[1])
-    )
-    converter = Converter(servo)
-    model.Simulation(system, converter).simulate((periods * PERIOD - 0.5) * DT, max_step=DT / 4)
-    return np.array(converter.currents), np.array(converter.voltages)
+def reference(k, speed=GRID_SPEED, current=CURRENT):
+    return current * np.exp(1j * speed * DT * k)
 
 
 def last_error(current):
     return np.abs(current - reference(np.arange(len(current))))[-PERIOD:].max()
+
+
+def in_motulator(design, Lg, periods=8, speed=GRID_SPEED, current=CURRENT, synchronized=False):
+    """The grid current and the converter's voltage at each sample. A cold start, unless synchronized."""
+    grid, lead = model.ThreePhaseVoltageSource(speed, GRID[1]), np.exp(1.5j * speed * DT)
+    grid.generate_space_vector = lambda t, _: sum(e * np.exp(1j * n * speed * t) for n, e in GRID.items())
+    start = synchronized * grid.generate_space_vector(0, 1)
+    lcl = model.ACFilter(ACFilterPars(L_fc=LC, L_fg=LF, C_f=CF, R_fc=RF, R_fg=RF, L_g=Lg, u_fs0=start))
+    system = model.GridConverterSystem(model.VoltageSourceConverter(DC_VOLTAGE), lcl, grid)
+    system.delay.data = [PWM().duty_ratios(start * lead ** (1 / 3), DC_VOLTAGE)]
+    controller, record = al.Controller(design), []
+    scheduled = {"parameter": speed} if isinstance(design, al.Schedule) else {}
+
+    def interrupt(system):
+        measured, dc_voltage = abc2complex(lcl.meas_grid_currents()), system.converter.meas_dc_voltage()
+        wanted, controller.limit = reference(len(record), speed, current), hexagon(dc_voltage)
+        ahead = synchronized * lead * abc2complex(lcl.meas_pcc_voltages())
+        voltage = controller.step(output=measured, reference=wanted, feedforward=ahead, **scheduled)[0]
+        record.append((measured, voltage))
+        return DT, PWM().duty_ratios(voltage, dc_voltage)
+
+    interrupt.post_process = lambda: None
+    model.Simulation(system, interrupt).simulate((periods * PERIOD - 0.5) * DT, max_step=DT / 4)
+    return np.transpose(record)
+
+
+def connection(synchronized):
+    return in_motulator(servo_of(list(GRID)), GRIDS["stiff"], 2, current=0, synchronized=synchronized)[0]
+
+
+def off_nominal(scheduled):
+    """The error on a stiff grid at 50.5 Hz."""
+    schedule = al.gain_schedule(lambda speed: servo_of(list(GRID), speed), 2 * np.pi * np.array([47, 50, 53]))
+    design, speed = schedule if scheduled else schedule.at(GRID_SPEED), 2 * np.pi * 50.5
+    return in_motulator(design, GRIDS["stiff"], speed=speed)[0] - reference(np.arange(8 * PERIOD), speed)
 
 
 def draw_sensitivity(ax, servo):
@@ -114,25 +105,24 @@ def draw_spectrum(ax, currents):
     ax.legend(loc="upper left")
 
 
-def draw_start(errors, plane, current, voltage):
-    k = np.arange(len(current))
-    errors.semilogy(1e3 * DT * k, abs(current - reference(k)))
-    errors.set(title="Cold start on the stiff grid", xlabel="time, ms", ylabel="error of the current, A")
-    corners = 2 / 3 * DC_VOLTAGE * np.exp(1j * np.pi / 3 * np.arange(7))
-    plane.plot(voltage.real, voltage.imag, linewidth=0.7)
-    plane.plot(corners.real, corners.imag, ":", color="0.3")
-    plane.set(title="Voltage and its limit", xlabel="Re u, V", ylabel="Im u, V", aspect="equal")
+def draw_errors(ax, title, errors):
+    for label, error in errors.items():
+        ax.semilogy(1e3 * DT * np.arange(len(error)), abs(error), label=label)
+        print(
+            f"{title}, {label}: the error peaks at {abs(error).max():.2g} A, and ends at {abs(error[-1]):.0e}"
+        )
+    ax.set(title=title, xlabel="time, ms", ylabel="error of the current, A", ylim=(1e-5, 1e2))
+    ax.legend(loc="lower left")
 
 
 def main():
-    servo = servo_of(list(GRID))
     figure, axes = plt.subplots(2, 2, figsize=(11, 8), layout="constrained")
-    draw_sensitivity(axes[0, 0], servo)
-    current, voltage = in_motulator(servo, GRIDS["stiff"])
-    single = in_motulator(servo_of([1]), GRIDS["stiff"], periods=4)[0]
-    draw_spectrum(axes[0, 1], {"one resonator": single, "four resonators": current})
-    draw_start(*axes[1], current, voltage)
-    print(f"In motulator, the current ends within {last_error(current):.0e} A of its reference")
+    draw_sensitivity(axes[0, 0], servo := servo_of(list(GRID)))
+    single, four = in_motulator(servo_of([1]), 0, periods=4)[0], in_motulator(servo, 0)[0]
+    draw_spectrum(axes[0, 1], {"one resonator": single, "four resonators": four})
+    print(f"From a cold start, the current ends within {last_error(four):.0e} A of its reference")
+    draw_errors(axes[1, 0], "Connection", {"cold": connection(False), "with feedforward": connection(True)})
+    draw_errors(axes[1, 1], "At 50.5 Hz", {"fixed": off_nominal(False), "scheduled": off_nominal(True)})
     figure.savefig("grid_converter.png")
     print("Saved grid_converter.png")
 

@@ -63,3 +63,36 @@ def test_the_motor_has_the_margins_of_the_manual(factor, phase, gain):
     found = motor.margins_over_speed(motor.RELUCTANCE, [0, motor.RELUCTANCE.rated_speed], factor)
     worst = min(found, key=lambda margins: margins.disk)
     assert (round(worst.phase), round(worst.gain[1], 2)) == (phase, gain)
+
+
+def test_a_schedule_holds_the_current_through_a_reversal():
+    reference, current, _ = example("motor.py").reversal()
+    assert np.abs(current - reference)[100:].max() < 0.05
+
+
+def test_feedforward_starts_the_magnet_motor_at_speed():
+    motor = example("motor.py")
+    with_it, without = (np.abs(run[1, :80]).max() for run in (motor.flying_start(), motor.flying_start(0)))
+    assert with_it < 0.01 and without == pytest.approx(3.8, abs=0.05)
+
+
+def test_our_tuned_servo_is_no_worse_than_motulators_controller():
+    motor = example("motor.py")
+    theirs = motor.step_figures(lambda: motor.motulators(motor.RELUCTANCE))
+    ours = motor.step_figures(lambda: motor.ours(motor.tuned, [motor.RATED]))
+    assert theirs == pytest.approx((16, 1.12, 53), abs=0.005) and ours == pytest.approx(
+        (16, 0.1, 24), abs=0.005
+    )
+    assert motor.tuned(motor.RATED).margins().phase == pytest.approx(33.8, abs=0.05)
+
+
+def test_feedforward_connects_the_converter():
+    converter = example("grid_converter.py")
+    peaks = [np.abs(converter.connection(synchronized)).max() for synchronized in (False, True)]
+    assert peaks == pytest.approx([49, 1.3], rel=0.04)
+
+
+def test_a_schedule_follows_the_grid_frequency():
+    converter = example("grid_converter.py")
+    fixed, scheduled = (np.abs(converter.off_nominal(choice)[-160:]).max() for choice in (False, True))
+    assert scheduled < 1e-5 and fixed > 0.5
