@@ -122,9 +122,10 @@ class Compensator(TimeInvariant, Generic[MatrixT]):
         Returns
         -------
         dict of ndarray
-            The regulator's and the estimator's; ``Ac``, ``Bc``, ``Cc`` and ``Dc`` of `to_statespace`; and the
-            gain ``Wc`` of the controller's state on the saturation error. In the filter form with ``D`` not
-            zero, a limit also changes the command within the sample, which only `to_statespace` with
+            The regulator's and the estimator's; ``Ac``, ``Bc``, ``Cc`` and ``Dc`` of `to_statespace`; the
+            gain ``Wc`` of the controller's state on the saturation error; and, if the plant can hold every
+            reference, its gains ``Br`` on that state and ``Dr`` on the command. In the filter form with ``D``
+            not zero, a limit also changes the command within the sample, which only `to_statespace` with
             ``applied_input`` holds.
         """
         return self.regulator.to_dict() | self.estimator.to_dict() | law_arrays(self._law()) | {"E": self.E}

@@ -16,7 +16,7 @@ from .._errors import emit
 from .._evidence.proof import Proof, prove
 from .._evidence.report import Report
 from .._evidence.verification import verify
-from .._export.statespace import export
+from .._export.statespace import export, reference_arrays
 from .._feedback.law import Law
 from .._interop import Axes, StateSpace
 from .._loop.margins import TimeInvariant
@@ -216,10 +216,12 @@ class Design(Unpacks[MatrixT], TimeInvariant):
         Returns
         -------
         dict of ndarray
-            The plant's; the weights, the gain and ``X`` with their real forms; and ``E``. All are row-major.
+            The plant's; the weights, the gain and ``X`` with their real forms; ``E``; and, if the plant
+            can hold every reference, the real gain ``Dr`` from it to the input. All are row-major.
         """
         weights = plain_arrays({"Q": self.Q, "R": self.R, "N": self.N})
-        return self.plant.to_dict() | weights | gain_arrays(self.F, self.X) | {"E": self.E}
+        gains = gain_arrays(self.F, self.X) | reference_arrays(self._law())
+        return self.plant.to_dict() | weights | gains | {"E": self.E}
 
     def _law(self) -> Law:
         return Law.of_gain(self.plant, real_map(self.K))

@@ -215,8 +215,8 @@ class Servo(Unpacks[Bimatrix], TimeInvariant, Generic[MatrixT]):
         Returns
         -------
         dict of ndarray
-            As from `Compensator.to_dict`. The weights, ``K`` and ``X`` are for ``[x; z]``, and there are
-            ``frequencies`` and ``tracked`` too.
+            As from `Compensator.to_dict`, but with the reference in ``Bc`` and ``Dc``. The weights, ``K`` and
+            ``X`` are for ``[x; z]``, and there are ``frequencies`` and ``tracked`` too.
         """
         own = plain_arrays({key: getattr(self.regulator, key) for key in "QRKX"})
         tracked = range(self.plant.noutputs) if self.tracked is None else self.tracked

@@ -40,16 +40,25 @@ def law_arrays(law: Law) -> dict[str, Array]:
         *_matrices(*_with_ports(law, law.reads("reference"), False)),
         to_stacked(law.matrices("applied")[1] + law.matrices("saturation_error")[1]),
     )
-    return {f"{key}c": np.ascontiguousarray(M) for key, M in zip("ABCDW", matrices, strict=True)}
+    found = {f"{key}c": np.ascontiguousarray(M) for key, M in zip("ABCDW", matrices, strict=True)}
+    return found | reference_arrays(law)
+
+
+def reference_arrays(law: Law) -> dict[str, Array]:
+    """What a regulator's reference adds to its memory and its command, if its plant can hold every one."""
+    if law.gain is None or law.plant.noutputs > law.plant.ninputs or not law.set_points.holds_all:
+        return {}
+    _, B, _, D = _matrices(_with_ports(law, True, False)[0], ["reference"])
+    return {key: np.ascontiguousarray(M) for key, M in {"Br": B, "Dr": D}.items() if M.size}
 
 
 def _with_ports(law: Law, reference: bool, applied_input: bool) -> tuple[Law, dict[Port, list[str]]]:
     """The law in terms of its memory and the ports alone, and the labels of each port."""
     law, plant = law.from_state(), law.plant
     eye = np.eye(2 * plant.ninputs)
-    ports: dict[Port, list[str]] = (
-        {"state": plant._measured_state_labels} if law.reads("state") else {"output": plant.output_labels}
-    )
+    ports: dict[Port, list[str]] = {
+        law.measurement: plant._measured_state_labels if law.reads("state") else plant.output_labels
+    }
     if reference:
         law, ports["reference"] = law.with_reference(), law.reference_labels
     if applied_input:
