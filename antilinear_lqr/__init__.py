@@ -33,6 +33,7 @@ from ._errors import (
 from ._evidence.proof import Proof, prove
 from ._evidence.report import Report
 from ._evidence.verification import verify
+from ._export.c_code import CCode, to_c
 from ._feedback.controller import Controller
 from ._limits import limits
 from ._loop.margins import Margins
@@ -50,8 +51,7 @@ from ._simulation.loops import compiled as _loop_compiled
 from ._simulation.noise import circular_noise
 from ._simulation.run import simulate
 from ._simulation.trajectory import Trajectory
-
-__version__ = "0.4.0"
+from ._version import __version__ as __version__
 
 compiled: bool = _riccati_compiled and _loop_compiled
 """Whether the compiled kernels are installed. Without them small plants take longer."""
@@ -62,6 +62,7 @@ __all__ = [
     "Batch",
     "BatchWarning",
     "Bimatrix",
+    "CCode",
     "Compensator",
     "Controller",
     "ConvergenceError",
@@ -109,6 +110,7 @@ __all__ = [
     "simulate",
     "solve_cdare",
     "solve_conjugate_stein",
+    "to_c",
     "to_real_matrix",
     "to_real_signal",
     "transform_cdare",

@@ -7,6 +7,9 @@ from types import SimpleNamespace
 import matplotlib
 import numpy as np
 import pytest
+from export.compiled import Compiled, needs_compiler
+
+import antilinear_lqr as al
 
 
 def example(name):
@@ -96,3 +99,15 @@ def test_a_schedule_follows_the_grid_frequency():
     converter = example("grid_converter.py")
     fixed, scheduled = (np.abs(converter.off_nominal(choice)[-160:]).max() for choice in (False, True))
     assert scheduled < 1e-5 and fixed > 0.5
+
+
+@needs_compiler
+def test_the_compiled_schedule_drives_the_motor_through_the_reversal(tmp_path):
+    motor = example("motor.py")
+    speeds = np.linspace(-motor.RATED, motor.RATED, 5)
+    code = al.to_c(al.gain_schedule(lambda speed: motor.servo_of(motor.RELUCTANCE, speed), speeds), "current")
+    compiled = Compiled(code, tmp_path, motor.LIMIT)
+    reference, current, _ = motor.reversal(
+        lambda i, r, w: compiled.step(state=i, reference=r, parameter=w)[0]
+    )
+    assert np.abs(current - reference)[100:].max() < 0.05 and abs(current[-1] - reference[-1]) < 1e-5

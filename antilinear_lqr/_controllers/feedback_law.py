@@ -20,7 +20,7 @@ from .._numerics.real_form import is_linear
 class FeedbackLaw(TimeInvariant):
     """A linear controller that is not the result of a design, as from `Schedule.at`.
 
-    It goes wherever a design does, such as to `simulate` and `Controller`.
+    It goes wherever a design does, such as to `simulate`, `Controller` and `to_c`.
 
     Attributes
     ----------
@@ -42,7 +42,7 @@ class FeedbackLaw(TimeInvariant):
     def __repr__(self) -> str:
         law = self._law()
         sizes = f"memory={len(law.memory_labels)}, inputs={self.plant.ninputs}"
-        return f"<FeedbackLaw: {sizes}, on the {'state' if law.reads('state') else 'output'}>"
+        return f"<FeedbackLaw: {sizes}, on the {law.measurement}>"
 
     @property
     def closed_loop(self) -> Plant:

@@ -240,7 +240,13 @@ class Controller:
         >>> controller.step(state=1).round(12)
         array([2.+3.j])
         """
-        work, f, from_model = self._work(state, output, reference, feedforward)
+        if jump := self._take_over(applied, parameter, *self._work(state, output, reference, feedforward)):
+            warn(f"The next step will jump by {jump:.3g}: the servo has too few integrators.", UserWarning)
+
+    def _take_over(
+        self, applied: Any, parameter: Any, work: Array, f: Array | None, from_model: bool
+    ) -> float:
+        """Returns any distance that an internal model leaves between the next input and ``applied``."""
         u, law = as_pairs(as_vector("applied", applied, self._law.plant.ninputs)), self._table.at(parameter)
         law = (law.from_state() if from_model else law).remembering()
         (rest, correction), pairs = take_over_terms(law), work.view(float)
@@ -248,27 +254,24 @@ class Controller:
             told, memory = u if f is None else u - f, pairs[: len(correction)]
             work[self._slots["applied"]] = told.view(complex)
             memory[:] = sum(M @ work[self._slots[port]].view(float) for port, M in rest.items())
-            if law.own:
-                on_work = law.matrices(*_PORTS)[0]
-                memory += correction @ (told - on_work @ pairs)
-                if law.frequencies and (jump := norm(told - on_work @ pairs)) > 1e-8 * norm(on_work * pairs):
-                    warn(
-                        f"The next step will jump by {jump:.3g}: the servo has too few integrators.",
-                        UserWarning,
-                    )
+            on_work = law.matrices(*_PORTS)[0] if law.own else np.zeros((len(u), len(pairs)))
+            memory += correction @ (told - on_work @ pairs)
+            jump = norm(told - on_work @ pairs)
         self._memory = _finite(memory.copy(), told)
+        return jump if law.frequencies and jump > 1e-8 * norm(on_work * pairs) else 0.0
 
     def _work(self, state: Any, output: Any, reference: Any, feedforward: Any) -> tuple[Array, Any, bool]:
         """The work vector with these signals, any paired feedforward, and whether no output is measured."""
         law, slots = self._law, self._slots
         if state is None and law.plant.C is None and law.reads("state"):
             state, output = output, None
-        if (state if law.reads("state") else output) is None:
-            needed, what = ("state", "x") if law.reads("state") else ("output", "y")
-            raise ValueError(f"{needed} is needed: this controller measures it. Call step({needed}={what}).")
+        given: dict[Port, Any] = {"state": state, "output": output, "reference": reference}
+        if given[needed := law.measurement] is None:
+            raise ValueError(
+                f"{needed} is needed: this controller measures it. Pass {needed}=... to the call."
+            )
         work = np.zeros(slots[_PORTS[-1]].stop, complex)
         work[slots["memory"]] = self._memory
-        given: dict[Port, Any] = {"state": state, "output": output, "reference": reference}
         if state is not None and len(self._measured) < law.plant.nstates:
             x, measured = as_numbers("state", given.pop("state")), self._measured
             if x.size == len(measured):

@@ -147,6 +147,11 @@ class Law:
         """The states of the model that a state feedback does not measure, since they are its own commands."""
         return waiting_states(self.plant) if self.reads("state") else []
 
+    @property
+    def measurement(self) -> Port:
+        """The signal that it cannot do without."""
+        return "state" if self.reads("state") else "output"
+
     def remembering(self) -> Law:
         """The law on a machine, which keeps a copy of the `waiting` states at the end of its memory.
 
@@ -181,17 +186,21 @@ class Law:
         x_ref, u_ref = self.set_points.matrices
         return u_ref + self.gain @ x_ref
 
-    def with_reference(self) -> Law:
+    def with_reference(self, quietly: bool = False) -> Law:
         """The law with any `steering` among its terms, for use where no reference can be refused."""
         if self.gain is None:
             return self
-        if not self.set_points.holds_all:
+        if not (quietly or self.set_points.holds_all):
             warn(
                 "The plant cannot hold every reference, or only barely. Those it cannot are replaced by the "
                 "nearest that it can; equilibrium tells which they are.",
                 AccuracyWarning,
             )
-        return replace(self, command=self.command | {"reference": self.steering})
+        return replace(
+            self,
+            command=self.command | {"reference": self.steering},
+            gain=None if self.horizon is None else self.gain,
+        )
 
 
 def predictor(plant: Plant, L: Array) -> Terms:

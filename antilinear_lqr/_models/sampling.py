@@ -135,7 +135,8 @@ def waiting_states(plant: Plant) -> list[int]:
     found = set(range(plant.nstates, plant.nstates + plant.ninputs))
     while more := {i for i, j in sources.items() if j in found} - found:
         found |= more
-    return sorted(found & sources.keys())
+    waiting = sorted(found & sources.keys())
+    return waiting if len(waiting) < plant.nstates else []  # a delay alone is what its sensors measure
 
 
 def _assembled(
