@@ -10,6 +10,7 @@ import importlib.metadata
 import importlib.util
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -262,6 +263,8 @@ def main():
     report_peers(quick)
     report_costs(quick)
     report_import(quick)
+    if not quick and shutil.which("arm-none-eabi-gcc") and importlib.util.find_spec("unicorn"):
+        subprocess.check_call([sys.executable, WORKLOADS.with_name("benchmark_c.py")])
     print("Saved benchmark.png")
 
 

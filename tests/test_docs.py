@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from export.compiled import cc, needs_compiler
 
 import antilinear_lqr as al
 
@@ -94,3 +95,14 @@ design.controller()
 print("control" in sys.modules)
 """
     assert python("-c", code, folder=tmp_path).split() == ["[]", "True"]
+
+
+@needs_compiler
+def test_the_c_of_the_manual_builds_and_passes(tmp_path):
+    page = ROOT / "docs" / "deployment.md"
+    text = page.read_text(encoding="utf-8")
+    python("-c", code_in(page), folder=tmp_path)
+    (tmp_path / "firmware" / "call.c").write_text(re.search(r"```c\n(.*?)```", text, re.DOTALL)[1])
+    cc(tmp_path, "-c firmware/call.c")
+    command = re.search(r"^    (cc .*)", text, re.MULTILINE)[1]
+    assert "passed" in subprocess.check_output(command, shell=True, cwd=tmp_path, text=True)
