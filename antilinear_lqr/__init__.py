@@ -8,6 +8,7 @@ import copyreg as _copyreg
 import typing as _typing
 
 from ._controllers.feedback_law import FeedbackLaw
+from ._controllers.own import error_feedback, state_feedback
 from ._controllers.schedule import Schedule, gain_schedule
 from ._design.batch import Batch, lqr_batch
 from ._design.compensator import Compensator, lqg
@@ -39,6 +40,7 @@ from ._limits import limits
 from ._loop.margins import Margins
 from ._models.antilinear import AntilinearSystem
 from ._models.bimatrix import Bimatrix
+from ._models.connections import append, feedback, parallel, series
 from ._models.frequency import FrequencyResponse
 from ._models.modes import Modes
 from ._models.random import random_system
@@ -90,9 +92,12 @@ __all__ = [
     "Trajectory",
     "TransformedDARE",
     "WidelyLinearSystem",
+    "append",
     "circular_noise",
     "compiled",
     "equilibrium",
+    "error_feedback",
+    "feedback",
     "finite_horizon_lqr",
     "from_real_matrix",
     "from_real_signal",
@@ -104,12 +109,15 @@ __all__ = [
     "lqr",
     "lqr_batch",
     "normalized_residual",
+    "parallel",
     "prove",
     "random_system",
     "sample",
+    "series",
     "simulate",
     "solve_cdare",
     "solve_conjugate_stein",
+    "state_feedback",
     "to_c",
     "to_real_matrix",
     "to_real_signal",

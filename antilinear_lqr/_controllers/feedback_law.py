@@ -18,9 +18,9 @@ from .._numerics.real_form import is_linear
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FeedbackLaw(TimeInvariant):
-    """A linear controller that is not the result of a design, as from `Schedule.at`.
+    """A linear controller that is not the result of a design.
 
-    It goes wherever a design does, such as to `simulate`, `Controller` and `to_c`.
+    It comes from `state_feedback`, `error_feedback` or `Schedule.at`, and goes wherever a design does.
 
     Attributes
     ----------

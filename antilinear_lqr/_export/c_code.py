@@ -13,7 +13,7 @@ import numpy as np
 
 from .._arguments import describe, require_choice
 from .._errors import AccuracyWarning, warn
-from .._feedback.controller import Feedback, as_feedback
+from .._feedback.controller import Controller, Feedback, as_feedback
 from .._feedback.law import Law
 from .._feedback.table import LawTable
 from .._loop.exogenous import Exogenous
@@ -114,6 +114,7 @@ def to_c(design: Feedback, name: str, *, dtype: Literal["float32", "float64"] = 
         )
     for law in table.laws:
         _require_explicit(law)
+    Controller(design, limit=1)  # the C has a limit, so it gets the same warnings
     notes = _description(table, writer := Writer(name, dtype))
     table = table._replace(laws=[law.with_reference(quietly=True) for law in table.laws])
     laws = [law.from_state().remembering() for law in table.laws]

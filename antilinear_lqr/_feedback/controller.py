@@ -21,6 +21,10 @@ from .take_over import take_over_terms
 
 # The order of the signals in a controller's work vector.
 _PORTS: tuple[Port, ...] = ("memory", "state", "output", "reference", "applied", "saturation_error")
+_WINDS_UP = (
+    "This controller will wind up under a limit: it is not stable, and has no anti-windup. error_feedback "
+    "gives it one if its feedthrough is invertible and its zeros are inside the unit circle."
+)
 
 
 class Feedback:
@@ -70,7 +74,7 @@ class Controller:
     Warns
     -----
     UserWarning
-        If the limit is in an algebraic loop through ``D`` that may have several solutions.
+        If the limit will wind the controller up, or is in an algebraic loop that may have several solutions.
 
     Examples
     --------
@@ -129,6 +133,8 @@ class Controller:
         limit = as_limit(value, self._law.plant.ninputs)
         if self._limit is None and limit is not None:
             emit([found for pair in self._matrices for found in ambiguities(pair[0].feedthrough)][:1])
+            if any(law.winds_up for law in self._table.laws):
+                warn(_WINDS_UP, UserWarning)
         self._limit = limit
 
     def reset(self) -> None:

@@ -1,7 +1,7 @@
 """The one description of a feedback law, from which it is simulated, stepped and exported.
 
 With ``xc`` the controller's state, ``s`` its measurements and reference, ``v`` the command and ``u`` the
-applied input, it is the general anti-windup form (Hanus, Kinnaert and Henrotte 1987)::
+applied input, it has the general form of a linear controller with anti-windup::
 
     v = Cc xc + Dc s + Du u,    u = limit(v),    xc[k+1] = Ac xc + Bc s + Bu u + W (u - v)
 
@@ -23,6 +23,7 @@ from .._models.plant import Plant
 from .._models.sampling import waiting_states
 from .._models.steady_state import SetPoints
 from .._numerics.linalg import Array, under_feedback
+from .._numerics.poles import ON_CIRCLE, spectral_radius
 from .._numerics.real_form import pair_indices
 
 Port = Literal["memory", "state", "output", "reference", "applied", "saturation_error"]
@@ -151,6 +152,12 @@ class Law:
     def measurement(self) -> Port:
         """The signal that it cannot do without."""
         return "state" if self.reads("state") else "output"
+
+    @property
+    def winds_up(self) -> bool:
+        if not self.own or "saturation_error" in self.update:
+            return False
+        return spectral_radius(self.update["memory"][self.own_rows, self.own_rows]) >= 1 - ON_CIRCLE
 
     def remembering(self) -> Law:
         """The law on a machine, which keeps a copy of the `waiting` states at the end of its memory.

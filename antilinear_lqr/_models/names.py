@@ -51,14 +51,29 @@ def if_distinct(labels: list[str]) -> list[str] | None:
     return labels if len(set(labels)) == len(labels) else None
 
 
+def made_distinct(groups: list[list[str]]) -> list[str]:
+    """A name that is taken gets the next free index, or else a prefix, so that its ending stays."""
+    found: dict[str, None] = {}
+    for number, labels in enumerate(groups, 1):
+        for label in labels:
+            base, index = _INDEXED.sub("", label), 0
+            while label in found:
+                label, index = (
+                    f"{base}[{index}]" if _INDEXED.search(label) else f"sys{number}_{label}",
+                    index + 1,
+                )
+            found[label] = None
+    return list(found)
+
+
 def real_labels(labels: list[str]) -> list[str]:
     return with_suffix(labels, "re") + with_suffix(labels, "im")
 
 
-def pairing(labels: list[str]) -> tuple[list[int], list[str] | None]:
+def pairing(labels: list[str]) -> tuple[list[int], list[str] | None, int]:
     """The order that puts real parts first, and the complex signals' names if `real_labels` made all these.
 
-    Signals that have no labelled partner are paired first half with second half.
+    Signals that have no labelled partner are paired first half with second half. The rest are counted.
     """
     place = {label: i for i, label in enumerate(labels)}
     names = [re.sub("_re" + _INDEX, r"\1", label) for label in labels]
@@ -69,7 +84,8 @@ def pairing(labels: list[str]) -> tuple[list[int], list[str] | None]:
     }
     rest = sorted(set(range(len(labels))) - pairs.keys() - set(pairs.values()))
     pairs |= dict(zip(rest[: len(rest) // 2], rest[len(rest) // 2 :], strict=False))
-    return [*sorted(pairs), *(pairs[i] for i in sorted(pairs))], None if rest else [names[i] for i in pairs]
+    order = [*sorted(pairs), *(pairs[i] for i in sorted(pairs))]
+    return order, None if rest else [names[i] for i in pairs], len(labels) - len(rest)
 
 
 def warn_of_miswiring(system: str | None, ports: dict[str, list[str]], others: list[str]) -> None:

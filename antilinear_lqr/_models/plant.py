@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._arguments import as_array, as_matrix, as_nonnegative, as_numbers, as_square, describe
+from .._errors import warn
 from .._interop import StateSpace
 from .._numerics.controllability import UncontrollableMode
 from .._numerics.linalg import Array, frozen
@@ -26,6 +27,11 @@ _SIGNAL_AXES = {
     "inputs": ((1, 1), (3, 1)),
     "outputs": ((2, 0), (3, 0)),
 }
+_GUESSED = (
+    "The {} of ss are not labelled as real and imaginary parts, so it is a guess that real parts come first. "
+    "After python-control's connections that is wrong: use antilinear_lqr's series, parallel, append and "
+    "feedback. If the order is right, pass stacked=True."
+)
 
 
 class Plant(Analysis[MatrixT], Immutable):
@@ -203,7 +209,7 @@ class Plant(Analysis[MatrixT], Immutable):
         )
 
     @classmethod
-    def from_statespace(cls, ss: StateSpace) -> Self:
+    def from_statespace(cls, ss: StateSpace, *, stacked: bool = False) -> Self:
         """Convert from python-control's real form: the inverse of `to_statespace`.
 
         Parameters
@@ -212,6 +218,8 @@ class Plant(Analysis[MatrixT], Immutable):
             In discrete time, with even numbers of states, inputs and outputs, and at least two states.
             Signals named like ``v_re`` and ``v_im`` are paired; of the rest, the first half are the real
             parts.
+        stacked : bool
+            Vouches for that order of the rest.
 
         Returns
         -------
@@ -221,13 +229,20 @@ class Plant(Analysis[MatrixT], Immutable):
         ------
         ValueError
             If a matrix is not the real form of this kind of plant. The message names it.
+
+        Warns
+        -----
+        UserWarning
+            If that order is a guess. That of an antilinear plant is none, since its structure is checked.
         """
         from .._interop.python_control import contents
 
         matrices, labels, dt, name = contents(ss)
         arguments: dict[str, Any] = {}
+        guessed = []
         for key, where in _SIGNAL_AXES.items():
-            order, arguments[key] = pairing(labels[key])
+            order, arguments[key], labelled = pairing(labels[key])
+            guessed += [key] * (getattr(ss, f"n{key}") - labelled > 2)
             for i, axis in where:
                 if len(order) == matrices[i].shape[axis]:  # or else the size is odd, or names repeat
                     matrices[i] = matrices[i].take(np.array(order, int), axis)
@@ -238,6 +253,8 @@ class Plant(Analysis[MatrixT], Immutable):
                 arguments[key] = cls._from_stacked(
                     f"Matrix {key} of ss", as_array(f"Matrix {key} of ss", real)
                 )
+        if guessed and not stacked and isinstance(arguments["A"], Bimatrix):
+            warn(_GUESSED.format(" and ".join(guessed)), UserWarning)
         return cls(**arguments, dt=dt, name=name)
 
     def to_dict(self) -> dict[str, Array]:

@@ -8,15 +8,16 @@ from typing import Any, cast
 
 import numpy as np
 
-from .._arguments import Numbers, as_array, as_count, as_numbers, as_vectors, describe
+from .._arguments import Numbers, as_count, as_numbers, as_vectors, describe
+from .._controllers.own import as_law
 from .._errors import emit
 from .._feedback.actuator import Limit, in_users_settings
 from .._feedback.controller import Controller, Feedback
-from .._feedback.law import Law, predictor
+from .._feedback.law import Law
 from .._limits import check_record
 from .._loop.exogenous import Exogenous, apply, filled, total
 from .._loop.interconnection import interconnect
-from .._models.bimatrix import Bimatrix, MatrixLike, conjugate_gain, real_map, stack_of
+from .._models.bimatrix import MatrixLike
 from .._models.plant import Plant, as_plant
 from .._models.typing import MatrixT
 from .._numerics.linalg import Array
@@ -57,9 +58,9 @@ def simulate(
         copy of any waiting inputs from it, and from then on remembers its own commands.
     steps : int
     gain : optional
-        A design or a `Controller`, which is started afresh and left unchanged; the gain ``F`` that a
-        design unpacks to, or a stack of shape (horizon, m, n); or any object with a ``step`` like
-        `Controller.step`. Without it the loop is open.
+        A design, a `FeedbackLaw`, or a `Controller`, which is started afresh and left unchanged; the gain
+        ``F`` that a design unpacks to, or a stack of shape (horizon, m, n); or any object with a ``step``
+        like `Controller.step`. Without it the loop is open.
     inputs : array_like, optional
         Added to the feedback before any limit, and known to the controller's estimator. Of shape
         (m, steps + 1), or (m, steps) with zero for the last sample, which moves no state; (m, runs, time)
@@ -182,18 +183,14 @@ def simulate(
 def _law_of(gain: Any, plant: Plant, steps: int, resume: bool) -> tuple[Law | None, Limit]:
     """The law, with a gain for each sample if it varies, and its limit; None if it can only be called."""
     limit = None
-    if resume and not callable(getattr(gain, "step", None)):
-        raise ValueError(f"resume needs a Controller as gain, which has a memory; got {describe(gain)}.")
-    if isinstance(gain, Feedback):
-        law = gain._law()
-    elif isinstance(gain, Controller) and type(gain).step is Controller.step:
+    if isinstance(gain, Controller) and type(gain).step is Controller.step:
         law, limit = gain._design._law() if gain._table.points else gain._law, in_users_settings(gain._limit)
-    elif isinstance(getattr(gain, "plant", None), Plant) and hasattr(gain, "F") and not hasattr(gain, "step"):
-        law = _law_of_lookalike(gain, plant)
     elif callable(getattr(gain, "step", None)):
         return None, None
+    elif resume:
+        raise ValueError(f"resume needs a Controller as gain, which has a memory; got {describe(gain)}.")
     else:
-        law = Law.of_gain(plant, _gains(gain, plant))
+        law = (gain if isinstance(gain, Feedback) else as_law(gain, plant))._law()
     law.require_fit(plant, "gain")
     if law.horizon is not None and law.gain is not None:
         gains = law.gain[gain._count if resume else 0 :]
@@ -204,35 +201,6 @@ def _law_of(gain: Any, plant: Plant, steps: int, resume: bool) -> tuple[Law | No
         padded = np.concatenate([gains[: steps + 1], np.zeros_like(law.gain[:1])])
         law = Law.of_gain(law.plant, padded[: steps + 1])
     return law, limit
-
-
-def _law_of_lookalike(gain: Any, plant: Plant) -> Law:
-    """For a user's own object with a design's ``plant``, ``F`` and any ``L``, as release 0.1.0 takes."""
-    K = _gains(gain.F, plant)
-    if not hasattr(gain, "L"):
-        return Law.of_gain(plant, K)
-    model = gain.plant
-    update = predictor(model, real_map(model._as_matrix("gain.L", gain.L, model.nstates, model.noutputs)))
-    return Law(model, {"memory": -K}, K, update, model.state_labels, estimates=True)
-
-
-def _gains(gain: Any, plant: Plant) -> Array:
-    """The paired ``K``, or one for each sample."""
-    n, m = plant.nstates, plant.ninputs
-    if gain is None:
-        return np.zeros((2 * m, 2 * n))
-    if hasattr(gain, "isctime"):
-        raise TypeError(
-            f"gain is a python-control {type(gain).__name__}. Pass the design itself, not its export. To run "
-            "a python-control controller, wire it to plant.to_statespace() with control.interconnect."
-        )
-    gain = stack_of("gain", gain)
-    if len(gain.shape if isinstance(gain, Bimatrix) else as_numbers("gain", gain).shape) < 3:
-        return real_map(conjugate_gain(plant._as_matrix("gain", gain, m, n)))
-    F = plant._checked(as_array, "gain", gain)
-    if F.shape[1:] != (m, n):
-        raise ValueError(f"gain must have shape ({m}, {n}) or (horizon, {m}, {n}); got shape {F.shape}.")
-    return real_map(conjugate_gain(F))
 
 
 def _steppers(gain: Any, runs: int, resume: bool) -> list[Stepper]:

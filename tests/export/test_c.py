@@ -41,6 +41,8 @@ DESIGNS = {
     "tracked": lambda rng: observed(two_inputs(rng), form="filter", frequencies=[2, -3], tracked=1),
     "motor": lambda rng: servo(),
     "large": lambda rng: al.lqg(widely_linear_plant(rng, 30, size=0.8), 1, 1, 1, 1),
+    "PI": lambda rng: al.error_feedback(motor(), al.series(W(1, 0.5, 1, 8), W(0.3j, 1, 0.2, 0.7))),
+    "P": lambda rng: al.error_feedback(motor(), 3),
     "law": lambda rng: al.gain_schedule(servo, [300, 500]).at(333),
     "one point": lambda rng: al.gain_schedule(servo, [400]),
     "constant schedule": lambda rng: al.gain_schedule(lambda p: servo(), [300, 500]),
@@ -232,6 +234,7 @@ def test_what_it_cannot_take_is_refused_with_the_reason(rng):
     refused = {
         "plan": al.finite_horizon_lqr(plant, 1, 1, 3),
         "algebraic loop.*predictor": al.lqg(plant, 1, 1, 1, 1, form="filter"),
+        "algebraic loop": al.error_feedback(plant, 0.1),
         r"cannot hold the constant -1\.5e\+40 in the gain on the state": al.lqr(W(2, 1e-40), 0, 1),
         "cannot hold the constant -1.5e-50": al.lqr(W(2, 1e50), 0, 1),
         "cannot tell the points apart": al.gain_schedule(lambda p: servo(), [1e9, 1e9 + 1]),

@@ -41,6 +41,7 @@ DESIGNS = {
     ),
 }
 DESIGNS |= {
+    "own gain": lambda rng, plant: al.state_feedback(plant, al.lqr(plant, *weights(rng, 4, 2)).F),
     "scheduled lqg": lambda rng, plant: scheduled(lambda p: al.lqg(plant, p, 1, 1, p, form="filter")),
     "scheduled servo": lambda rng, plant: scheduled(lambda p: al.lqi(plant, p, 1, 1, frequencies=[0, 7 * p])),
 }
@@ -71,7 +72,8 @@ def exported(design, **ports):
 
 def perturbed(model):
     ss = model.to_statespace()
-    return type(model).from_statespace(control.ss(1.01 * ss.A, 0.97 * ss.B, 1.02 * ss.C, 0.99 * ss.D, ss.dt))
+    wrong = control.ss(1.01 * ss.A, 0.97 * ss.B, 1.02 * ss.C, 0.99 * ss.D, ss.dt)
+    return type(model).from_statespace(wrong, stacked=True)
 
 
 @pytest.mark.parametrize("limit", [None, [0.1, 0.2], box])
@@ -80,7 +82,7 @@ def test_simulate_and_step_agree_on_a_wrong_plant(design, kind, rng, limit):
     r, d, v, w, f = (gaussian(rng, size, STEPS + 1) for size in (references(design), 2, 2, 4, 2))
     feeds = {"reference": r, "disturbance": d, "measurement_noise": v, "process_noise": w, "feedforward": f}
     unseen = pytest.warns(UserWarning, match="does not see it")
-    with unseen if kind in ("lqr", "plan") else contextlib.nullcontext():
+    with unseen if kind in ("lqr", "plan", "own gain") else contextlib.nullcontext():
         run = al.simulate(plant, gaussian(rng, 4), STEPS, gain=controller, **feeds)
     ss, x, u = plant.to_statespace(), stack(run.states), stack(run.inputs + d)
     assert error(x[:, 1:], (ss.A @ x + ss.B @ u + stack(w))[:, :-1]) < 1e-13

@@ -26,7 +26,7 @@ def test_signals_with_no_labelled_partner_are_paired_by_halves():
     ss = control.ss(
         np.eye(2), [[1, 2, 3, 4], [5, 6, 7, 8]], np.eye(2), 0, 1, inputs=["a", "v_im", "v_re", "b"]
     )
-    assert al.to_real_matrix(W.from_statespace(ss).B)[0].tolist() == [1, 3, 4, 2]
+    assert al.to_real_matrix(W.from_statespace(ss, stacked=True).B)[0].tolist() == [1, 3, 4, 2]
 
 
 @pytest.mark.parametrize(
