@@ -53,7 +53,7 @@ def _drawable(signals: Array) -> Array:
     return np.where(small, signals, complex(np.nan, np.nan))
 
 
-def _next_colour(ax: Axes) -> Any:
+def next_colour(ax: Axes) -> Any:
     """From the cycle of these axes, so that a second result on them does not look like the first."""
     (probe,) = ax.plot([], [])
     probe.remove()
@@ -65,7 +65,7 @@ def line_styles(ax: Axes, signals: Array, labels: list[str]) -> tuple[list[dict[
     peaks = np.nan_to_num(np.abs(signals)).max(axis=(1, 2))
     styles, legend = [_GREY] * len(signals), []
     for i in sorted(np.argsort(-peaks, kind="stable")[:_NAMED]):
-        styles[i] = {"color": _next_colour(ax), "linewidth": 1.3}
+        styles[i] = {"color": next_colour(ax), "linewidth": 1.3}
         legend.append(Line2D([], [], label=labels[i], **styles[i]))
     if len(signals) > _NAMED:
         legend.append(Line2D([], [], label=f"{len(signals) - _NAMED} smaller", **_GREY))
@@ -93,7 +93,7 @@ def legend_beside(ax: Axes, handles: list[Line2D]) -> None:
 
 def legend_key(label: str, **style: Any) -> Line2D:
     """A legend entry that explains a line style."""
-    return Line2D([], [], color=_ink(), label=label, **style)
+    return Line2D([], [], label=label, **{"color": _ink()} | style)
 
 
 class Signals(NamedTuple):
@@ -130,7 +130,7 @@ class Decay(NamedTuple):
 
     def draw(self, ax: Axes, time: Array) -> None:
         size = np.hypot.reduce(np.abs(_drawable(self.values)), axis=0)
-        ax.plot(time, size, color=_next_colour(ax))
+        ax.plot(time, size, color=next_colour(ax))
         ax.set(title=self.title, ylabel=self.label)
         if (size > 0).any():
             ax.set_yscale("log", nonpositive="mask")
@@ -141,7 +141,7 @@ class Cost(NamedTuple):
     predicted: Array | float
 
     def draw(self, ax: Axes, time: Array) -> None:
-        paid = ax.plot(time, self.paid.T, color=_next_colour(ax), label="simulated")
+        paid = ax.plot(time, self.paid.T, color=next_colour(ax), label="simulated")
         predicted = [ax.axhline(cost, color=_ink(), linestyle=":") for cost in np.atleast_1d(self.predicted)]
         predicted[0].set_label("$x_0^H X x_0$")
         _legend(ax, [paid[0], predicted[0]], loc="lower right", fontsize="small")
@@ -165,7 +165,7 @@ def plot_panels(panels: list[Panel], time: Array, in_steps: bool, ax: Any) -> Ar
     return used
 
 
-def _complex_axes(ax: Axes, title: str, symbol: str) -> Axes:
+def complex_axes(ax: Axes, title: str, symbol: str) -> Axes:
     ax.set(title=title, xlabel=f"Re {symbol}", ylabel=f"Im {symbol}")
     # Equal scales come from the shape of the box, so that any limits are the user's to set.
     sharing = {*ax.get_shared_x_axes().get_siblings(ax), *ax.get_shared_y_axes().get_siblings(ax)} - {ax}
@@ -187,7 +187,7 @@ def plot_complex_plane(states: Array, labels: list[str], ax: Axes | None) -> Axe
         ax.plot(state[0].real, state[0].imag, "o", markerfacecolor=ax.get_facecolor(), **style)
     start = legend_key("start", linestyle="", marker="o", markerfacecolor="none")
     legend_beside(ax, [*legend, start])
-    return _complex_axes(ax, "States in the complex plane", "x")
+    return complex_axes(ax, "States in the complex plane", "x")
 
 
 def plot_poles(open_loop: Array, closed_loop: Array | None, ax: Axes | None) -> Axes:
@@ -199,7 +199,7 @@ def plot_poles(open_loop: Array, closed_loop: Array | None, ax: Axes | None) -> 
         style: dict[str, Any] = {"markersize": size, "fillstyle": "none"}
         lines += ax.plot(closed_loop.real, closed_loop.imag, "o", label="closed loop", **style)
     legend_beside(ax, lines)
-    return _complex_axes(ax, "Poles", "z")
+    return complex_axes(ax, "Poles", "z")
 
 
 def plot_history(changes: Array, residuals: Array | None, ax: Axes | None, label: str | None) -> Axes:

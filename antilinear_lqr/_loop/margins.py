@@ -17,6 +17,7 @@ import numpy as np
 from .._arguments import require_choice
 from .._errors import AccuracyWarning, warn
 from .._feedback.controller import Feedback
+from .._interop import Axes
 from .._models.frequency import checked_peak, realization, signed_peak
 from .._models.plant import Plant, as_plant
 from .._models.widely_linear import WidelyLinearSystem
@@ -24,6 +25,7 @@ from .._numerics.poles import ON_CIRCLE
 from .._numerics.scaled_peak import scaled_peak
 from .._numerics.transfer import Transfer
 from .closed_loop import input_sensitivity, output_sensitivity
+from .loci import loci
 
 _UNSURE = (
     "The loop is given as unstable, but rounding moves its poles by as much as they lie outside the unit "
@@ -176,3 +178,30 @@ class TimeInvariant(Feedback):
         balanced = scaled_peak(H.with_feedthrough(H.D - np.eye(len(H.D)) / 2), S.ninputs, checked_peak)
         peak, angle = signed_peak(H, ordinary)
         return Margins(True, 1 / balanced, peak, angle / S.dt, S.dt)
+
+    def plot_nyquist(
+        self, plant: Plant | None = None, ax: Axes | None = None, *, label: str = "loop"
+    ) -> Axes:
+        """Draw the loop at the plant's input over both signs of frequency, with -1 and the margin's disk.
+
+        With a conjugate term or several inputs it draws the characteristic loci, the eigenvalues of the loop.
+        Their encirclements of -1 tell stability, but distances on them are no margins. A curve that goes far
+        out, as at a pole on the unit circle, leaves the view.
+
+        Parameters
+        ----------
+        plant : AntilinearSystem or WidelyLinearSystem, optional
+            The true plant; by default the design's own.
+        ax : matplotlib.axes.Axes, optional
+        label : str
+            The loop's name in the legend.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from .._interop.nyquist import plot_nyquist
+
+        margins = self.margins(plant)
+        label += "" if margins.stable else ", unstable"
+        return plot_nyquist(*loci(self.sensitivity(plant)), margins.gain, label, ax)

@@ -118,7 +118,7 @@ def response(real: tuple[Array, ...], dt: float, omega: Numbers | None) -> tuple
     matrices, ordinary = realization(real)
     H = Transfer(*matrices)
     if omega is None:
-        omega = _as_frequencies(_default_angles(H.poles) / dt, dt, 2 * p * m)
+        omega = _as_frequencies(default_angles(H.poles) / dt, dt, 2 * p * m)
     V, error = H(omega * dt, None if ordinary else np.kron(np.eye(m), [[0.5], [-0.5j]]))
     _warn_of(error, "response")
     if ordinary:
@@ -173,7 +173,7 @@ def _as_frequencies(omega: Any, dt: float, entries: int) -> Array:
     return found
 
 
-def _default_angles(poles: Array) -> Array:
+def default_angles(poles: Array) -> Array:
     """From well below the slowest pole to the Nyquist frequency, with each pole's peak."""
     speeds = np.abs(poles - 1)
     slowest = speeds[speeds > ON_CIRCLE].min(initial=1.0)
