@@ -62,6 +62,7 @@ def test_the_reference_lists_every_public_name():
         ("motor.py", "-3.0000+4.0000j A", "motor.png"),
         ("rotor.py", "At standstill: [200. 300.]", "rotor.png"),
         ("grid_converter.py", "stiff grid the output sensitivity peaks at 1.74", "grid_converter.png"),
+        ("cavity.py", "PI without its notch: The loop is UNSTABLE", "cavity.png"),
         ("trade_off.py", "121 designs", "trade_off.png"),
         ("benchmark.py --quick", "| dense | 100 |", "benchmark.png"),
     ],

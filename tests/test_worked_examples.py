@@ -111,3 +111,22 @@ def test_the_compiled_schedule_drives_the_motor_through_the_reversal(tmp_path):
         lambda i, r, w: compiled.step(state=i, reference=r, parameter=w)[0]
     )
     assert np.abs(current - reference)[100:].max() < 0.05 and abs(current[-1] - reference[-1]) < 1e-5
+
+
+@pytest.mark.filterwarnings("ignore:the matrix subclass")  # llrflibs takes numpy.matrix
+@pytest.mark.parametrize("feedforward", [False, True])
+@pytest.mark.parametrize("name", ["pi_controller", "servo"])
+def test_the_cavity_has_the_field_of_llrflibs(name, feedforward):
+    cavity = example("cavity.py")
+    design, k = getattr(cavity, name)(), np.arange(cavity.STEPS + 1)
+    field, drive = cavity.in_llrflibs(design, feedforward)
+    controller, state, _ = cavity.at_set_point(design)
+    loading = al.sample(
+        -cavity.HALF_BANDWIDTH + 1j * cavity.DETUNING, 2 * cavity.HALF_BANDWIDTH, dt=cavity.DT
+    )
+    beam = np.outer(np.eye(len(state))[-2] * loading.B.linear[0], cavity.BEAM * (k >= cavity.ARRIVAL))
+    feeds = {"reference": 1, "process_noise": beam, "feedforward": feedforward * cavity.beam_feedforward(k)}
+    run = al.simulate(design.plant, state, cavity.STEPS, gain=controller, resume=True, **feeds)
+    assert np.abs(run.outputs[0] - field).max() < 1e-9
+    assert np.abs(field - 1).max() < (5e-4 if feedforward else 1e-2)
+    assert feedforward or np.abs(drive).max() == pytest.approx(cavity.LIMIT)

@@ -31,8 +31,9 @@ def loci(sensitivity: Plant) -> tuple[Array, Array]:
         L = 1 / np.where(np.abs(shares) > 0.1 / _INFINITE, shares, 0.1 / _INFINITE) - 1
         bounded = L / (1 + np.abs(L))
         moves = np.abs(bounded[1:, :, None] - bounded[:-1, None])
-        moved = moves.min(axis=2).max(axis=1) * (np.abs(L[1:]) + np.abs(L[:-1]) < _INFINITE).all(axis=1)
-        if not (coarse := moved > _CHORD).any():
+        ends = zip((2, 1), (L[1:], L[:-1]), strict=True)
+        moved = [moves.min(axis=axis) * (np.abs(end) < _INFINITE / 100) for axis, end in ends]
+        if not (coarse := np.max(moved, axis=(0, 2)) > _CHORD).any():
             break
         angles = np.unique(np.r_[found, (found[1:] + found[:-1])[coarse] / 2])
     order = np.arange(len(D))

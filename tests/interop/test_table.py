@@ -96,6 +96,23 @@ class Row:
             control.forced_response(design.to_statespace(), TIME, stack(run.outputs)).outputs,
         )
 
+    def series():
+        for name in ("series", "parallel", "append", "feedback"):
+            ours = getattr(al, name)(PLANT, DESIGN.closed_loop).to_statespace()
+            theirs = getattr(control, name)(SS, DESIGN.closed_loop.to_statespace())
+            close(np.linalg.svd(ours(2j))[1], np.linalg.svd(theirs(2j))[1])
+
+    def disk_margins():
+        plant = al.sample(-1, 1, dt=0.5, delay=1)
+        theirs = control.disk_margins(0.7 * plant.to_statespace()[0, 0], np.linspace(0, 2 * np.pi, 2000))
+        assert al.error_feedback(plant, 0.7).margins().disk == pytest.approx(theirs[0], rel=1e-4)
+
+    def nyquist_plot():
+        plant = al.sample(-1, 1, dt=0.5, delay=1)
+        ours = al.error_feedback(plant, 0.7).plot_nyquist().lines[0].get_xydata() @ [1, 1j]
+        theirs = control.nyquist_response(0.7 * plant.to_statespace()[0, 0]).response
+        assert np.abs(np.subtract.outer(ours, theirs)).min(axis=0).max() < 0.02
+
     def feedback():
         close(DESIGN.closed_loop.to_statespace().A, control.feedback(FULL, DESIGN.K_real).A)
 

@@ -39,6 +39,9 @@ def test_poles_on_the_circle_leave_gaps_and_do_not_set_the_scale():
     assert -5 < ax.get_xlim()[0] < -1 and np.ptp(ax.get_ylim()) < 7
     for (L,) in (curves(ax, "-"), curves(ax, "--")):
         assert np.isnan(L[5:-5]).any() and np.nanmax(np.abs(np.diff(L)) / (1 + np.abs(L[1:])) ** 2) < 0.05
+        assert (
+            np.abs(L[np.isfinite(L) & np.convolve(np.isnan(L), [1, 1, 1], "same").astype(bool)]).min() > 100
+        )
 
 
 def test_a_narrow_resonance_is_drawn_whole():
