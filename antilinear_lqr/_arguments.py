@@ -303,8 +303,8 @@ def warn_of_set(name: str, value: object) -> None:
 
 
 def as_real(name: str, value: Any) -> float:
-    if type(value) is float and math.isfinite(value):
-        return value
+    if type(value) in (int, float) and abs(value) < 1e300:
+        return float(value)
     array = as_array(name, value)
     if array.size != 1 or np.iscomplexobj(array):
         raise ValueError(f"{name} must be one real number; got {describe(value)}.")

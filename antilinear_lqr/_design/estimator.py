@@ -39,6 +39,7 @@ from .._riccati.equation import Equation
 from .._riccati.options import Options
 from .._riccati.pipeline import Result
 from .._simulation.filtering import Estimates, run_filter
+from .radius import solve_within
 from .solving import gain_on_next_state, solve_for
 
 # About 140 bits. An error d in the noise moves an undriven pole from the unit circle by sqrt(d / RN).
@@ -170,6 +171,7 @@ def lqe(
     NN: MatrixLike | None = None,
     *,
     G: MatrixLike | None = None,
+    radius: float = 1,
 ) -> Estimator[MatrixT]:
     r"""Design the steady-state Kalman filter.
 
@@ -194,6 +196,9 @@ def lqe(
         The cross covariance ``E[w v^H]``.
     G : array_like, optional
         The identity by default.
+    radius : float
+        Puts every pole within it, as for `lqr`. ``P`` is then the covariance for the larger process noise
+        :math:`G Q_N G^H + (1 - r^2) P`.
 
     Returns
     -------
@@ -203,7 +208,7 @@ def lqe(
     Raises
     ------
     NotDetectableError
-        If a pole on or outside the unit circle is unobservable.
+        If a pole on or outside the unit circle, or the radius, is unobservable.
     NoSolutionError, ConvergenceError
         As for `lqr`.
 
@@ -238,11 +243,12 @@ def lqe(
     NN = None if NN is None else plant._as_matrix("NN", NN, sources, plant.noutputs)
     given = plant.A, plant.C, QN, RN, NN, noise_input
     eq = _dual_equation(A, C, *map(working, given[2:]))
-    result = solve_for(plant, eq, Options(), _MESSAGES)
+    eq, result = solve_within(radius, plant, eq, Options(), _MESSAGES, *given)
     filter_gain = _filter_gain_in_double(eq, result)
     if filter_gain is None:
         if result.extended is None:
-            result = solve_for(plant, eq, Options(refine=True), _MESSAGES)
+            refined = solve_for(plant, eq, Options(refine=True), _MESSAGES)
+            result = refined._replace(warnings=refined.warnings or result.warnings)
         try:
             filter_gain = gain_on_next_state(eq, result.extended or Multiword.of(result.X))
         except Breakdown:

@@ -33,7 +33,7 @@ from .._riccati.extended_precision import exact_residual
 from .._riccati.options import Options
 from .._riccati.pipeline import REGULATOR
 from .cost import optimal_cost
-from .solving import solve_for
+from .radius import solve_within
 
 
 def regulator_equation(A: Matrix, B: Matrix, Q: Matrix, R: Matrix, N: Matrix | None = None) -> Equation:
@@ -250,6 +250,7 @@ class _Options(TypedDict, total=False):
     order: int
     refine: bool | None
     callback: Callable[[Step], object] | None
+    radius: float
 
 
 @overload
@@ -279,6 +280,7 @@ def lqr(
     order: int = 2,
     refine: bool | None = None,
     callback: Callable[[Step], object] | None = None,
+    radius: float = 1,
     **named: Any,
 ) -> Design:
     r"""Design the linear-quadratic regulator: ``lqr(plant, Q, R, N=None)`` or ``lqr(A, B, Q, R, N=None)``.
@@ -301,6 +303,10 @@ def lqr(
         The cross weight.
     method, order, refine, callback
         As for `solve_cdare`.
+    radius : float
+        In (0, 1]. Every pole is put within it; ``exp(-alpha * dt)`` gives the decay rate ``alpha``. The
+        result is then the ordinary design for the larger weight :math:`Q + (1 - r^2) X`, and holds that as
+        its ``Q``. With ``Q = 0`` it is the cheapest gain that is fast enough.
 
     Returns
     -------
@@ -310,7 +316,7 @@ def lqr(
     Raises
     ------
     NotStabilizableError
-        If a pole on or outside the unit circle is uncontrollable.
+        If a pole on or outside the unit circle, or the radius, is uncontrollable.
     NoSolutionError
         If the cost has no unique minimum.
     ConvergenceError
@@ -319,7 +325,7 @@ def lqr(
     Warns
     -----
     MarginalStabilityWarning
-        If the optimal closed loop has a pole on the unit circle.
+        If the optimal closed loop has a pole on the unit circle, or on the radius.
     AccuracyWarning
         If the estimated error of ``X`` is above 1e-8.
 
@@ -331,7 +337,7 @@ def lqr(
 
     References
     ----------
-    Chiang and Fan, for the equation and the accelerated fixed-point iteration.
+    Chiang and Fan, for the equation and the accelerated fixed-point iteration; Anderson and Moore 1969.
 
     Examples
     --------
@@ -341,13 +347,16 @@ def lqr(
     """
     options = check_options(method, order, refine, callback)
     plant, Q, R, N = _bind(problem, named)
-    return design_regulator(plant, *plant._as_cost(Q, R, N), options)
+    return design_regulator(plant, *plant._as_cost(Q, R, N), options, radius)
 
 
-def design_regulator(plant: Plant, Q: Matrix, R: Matrix, N: Matrix | None, options: Options) -> Design:
+def design_regulator(
+    plant: Plant, Q: Matrix, R: Matrix, N: Matrix | None, options: Options, radius: float
+) -> Design:
     """`lqr`, for arguments that have been checked."""
     given = plant.A, plant.B, Q, R, N
-    result = solve_for(plant, regulator_equation(*given), options, REGULATOR)
+    eq, result = solve_within(radius, plant, asked := regulator_equation(*given), options, REGULATOR, *given)
+    Q = Q if eq is asked else plant._result(eq.H, *given)
     F, X = plant._result(result.F.conj(), *given), plant._result(result.X, *given)
     progress = result.error_estimate, History(*result.history), result.refinements
     return Design(plant, Q, R, N, F, X, *progress, emit(result.warnings))

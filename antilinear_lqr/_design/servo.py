@@ -257,6 +257,7 @@ def lqi(
     frequencies: Numbers = (0,),
     tracked: Sequence[int | str] | Array | int | str | None = None,
     anti_windup: AntiWindup | None = None,
+    radius: float = 1,
 ) -> Servo[MatrixT]:
     r"""Design a servo: a regulator with integrators, or with resonators at signed frequencies.
 
@@ -287,7 +288,10 @@ def lqi(
     anti_windup : {"deadbeat", "conditioning"}, optional
         How a limit acts on ``z``. Deadbeat recovers sooner, and conditioning is not biased by noise. By
         default it is deadbeat for plain integrators, and conditioning once a frequency is not 0. Where
-        conditioning would be unstable, deadbeat takes its place.
+        conditioning would be unstable, deadbeat takes its place. This conditioning is the library's own rule.
+    radius : float
+        As for `lqr`, on ``[x; z]``; ``regulator.Q`` holds the larger weight. An estimator's poles have their
+        own, in `lqe`.
 
     Returns
     -------
@@ -312,7 +316,7 @@ def lqi(
 
     References
     ----------
-    Francis and Wonham 1976; Hanus, Kinnaert and Henrotte 1987.
+    Francis and Wonham 1976.
 
     Examples
     --------
@@ -344,10 +348,11 @@ def lqi(
     R = R if isinstance(R, Bimatrix) else Bimatrix._of_linear(R)
     try:
         regulator = design_regulator(
-            _augmented(plant, model), Bimatrix._of_paired(weight), R, None, Options()
+            _augmented(plant, model), Bimatrix._of_paired(weight), R, None, Options(), radius
         )
     except NotStabilizableError as problem:
-        if problem.direction is not None and plant.is_stabilizable():
+        on_circle = abs(problem.mode or 0) > 1 - MARGINAL
+        if on_circle and problem.direction is not None and plant.is_stabilizable():
             w = frequencies[np.abs(problem.direction[n:]).argmax() // p]
             where = f"the frequency {w:g}" if w else "z = 1, the frequency 0"
             problem.args = (
