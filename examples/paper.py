@@ -8,6 +8,7 @@ import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
+import scipy.linalg
 
 import antilinear_lqr as al
 
@@ -57,13 +58,37 @@ def print_table(title, equation, steps, X):
         print(f"{step.iteration:3}  " + "  ".join(f"{value:.2e}" for value in row))
 
 
+def minimal_solution(equation, maximal):
+    """The plant is not controllable, so W is singular. Its pseudo-inverse serves here, but not in general."""
+    A, B, _, R = equation
+    R_X = R + B.conj().T @ maximal.conj() @ B
+    T = A - B @ np.linalg.solve(R_X, B.conj().T @ maximal.conj() @ A)
+    W = al.solve_conjugate_stein(T.conj().T, B @ np.linalg.solve(R_X, B.conj().T))
+    return maximal - np.linalg.pinv(W.conj(), hermitian=True)
+
+
+def print_checks(equation, X, last_iterate):
+    """Example 1's second solution, and its transformed DARE by a standard solver."""
+    minimal, dare = X.copy(), al.transform_cdare(*equation)
+    minimal[0, 0] = -equation[2][0, 0] / (g * X[0, 0])  # the product of the two roots is -h / g
+    error = relative_error(minimal_solution(equation, last_iterate), minimal)
+    print(f"\nThe minimal solution has an error of {error:.1e}")
+    Y = scipy.linalg.solve_discrete_are(dare.A, dare.B, dare.H, dare.R)
+    distance = np.linalg.norm(last_iterate - Y, 2)
+    print(
+        f"SciPy on the transformed DARE: error {relative_error(Y, X):.1e}, {distance:.1e} from FPI's result"
+    )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--size", type=int, default=500, help="the number of states")
     n = parser.parse_args().size
 
     equation, X, start = example(n, h=2.0)
-    print_table("Table 1: FPI on Example 1", equation, solve(equation, start, method="fpi")[1], X)
+    plain, steps = solve(equation, start, method="fpi")
+    print_table("Table 1: FPI on Example 1", equation, steps, X)
+    print_checks(equation, X, plain.X)
     print_table("Table 2: AFPI(2) on Example 1", equation, solve(equation, start)[1], X)
 
     equation, X, start = example(n, h=-((1 - abs(a)) ** 2) / g)

@@ -107,3 +107,9 @@ def test_the_c_of_the_manual_builds_and_passes(tmp_path):
     cc(tmp_path, "-c firmware/call.c")
     command = re.search(r"^    (cc .*)", text, re.MULTILINE)[1]
     assert "passed" in subprocess.check_output(command, shell=True, cwd=tmp_path, text=True)
+
+
+def test_the_tests_that_the_papers_page_names_exist():
+    named = set(re.findall(r"`(test_\w+)`", (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")))
+    source = "".join(file.read_text(encoding="utf-8") for file in (ROOT / "tests" / "equations").glob("*.py"))
+    assert named and named <= set(re.findall(r"def (test_\w+)", source))

@@ -1,5 +1,6 @@
 """The motor against motulator, which we did not write, and the rotor against its closed form."""
 
+import re
 import runpy
 from pathlib import Path
 from types import SimpleNamespace
@@ -130,3 +131,12 @@ def test_the_cavity_has_the_field_of_llrflibs(name, feedforward):
     assert np.abs(run.outputs[0] - field).max() < 1e-9
     assert np.abs(field - 1).max() < (5e-4 if feedforward else 1e-2)
     assert feedforward or np.abs(drive).max() == pytest.approx(cavity.LIMIT)
+
+
+def test_the_papers_first_example_has_its_minimal_solution_and_agrees_with_scipy(capsys):
+    paper = example("paper.py")
+    equation, X, start = paper.example(20, h=2.0)
+    paper.print_checks(equation, X, paper.solve(equation, start, method="fpi")[0].X)
+    figures = [float(text) for text in re.findall(r"\d\.\de[-+]\d+", capsys.readouterr().out)]
+    assert len(figures) == 3 and max(figures) < 1e-12
+    assert paper.minimal_solution(equation, X)[0, 0] == pytest.approx(1 - 3**0.5)
