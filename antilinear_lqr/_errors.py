@@ -98,7 +98,7 @@ def warn(message: str, category: type[Warning]) -> None:
 
 
 def emit(found: Iterable[Warning]) -> tuple[Warning, ...]:
-    """Issue the warnings, and return them for a result to keep: those issued in a worker process are lost."""
+    """Issue the warnings, and return them for a result to keep: a caller cannot catch a worker's."""
     kept = tuple(found)
     for warning in kept:
         warn(str(warning), type(warning))

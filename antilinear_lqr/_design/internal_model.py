@@ -5,8 +5,8 @@ There is one complex state for each frequency and tracked output, all outputs of
     z_i[k+1] = exp(j w_i dt) z_i + y - r,    together    z+ = Phi z + Gamma (y - r) + W (applied - command)
 
 Deadbeat anti-windup, ``W = -Phi pinv(Kz)``, moves ``z`` to where the command would have equalled the applied
-input, and then lets it turn. Conditioning (Hanus, Kinnaert and Henrotte 1987) feeds ``z`` the output that the
-loop would have had with no limit. We derive its gain for this structure from a Sylvester equation::
+input, and then lets it turn. Our conditioning feeds ``z`` the output that the loop would have had with no
+limit. The textbook rule of that name needs a feedthrough from the reference, which a servo lacks::
 
     Pi (A - B Kx) - Phi Pi = Gamma (C - D Kx),    W = Pi B - Gamma D
 

@@ -45,7 +45,7 @@ class Bimatrix(Immutable):
 
     References
     ----------
-    Zhou 2017, where the term comes from.
+    Zhou 2017, where the term comes from. His second matrix is the conjugate of ``antilinear``.
 
     Examples
     --------
