@@ -11,9 +11,7 @@ from .._interop import StateSpace
 from .._loop.closed_loop import closed_loop
 from .._loop.margins import TimeInvariant
 from .._models.plant import Plant
-from .._models.widely_linear import WidelyLinearSystem
 from .._numerics.linalg import Array
-from .._numerics.real_form import is_linear
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,9 +45,7 @@ class FeedbackLaw(TimeInvariant):
     @property
     def closed_loop(self) -> Plant:
         """The loop, from the reference to the output. For a regulator its input adds to the feedback."""
-        law = self._law()
-        kind = self.plant._kind if law.gain is not None and is_linear(law.gain) else WidelyLinearSystem
-        return closed_loop(law, kind, from_reference=law.gain is None)
+        return closed_loop(self._law())
 
     def to_statespace(
         self, *, name: str | None = None, reference: bool | None = None, applied_input: bool = False

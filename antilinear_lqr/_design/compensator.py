@@ -88,7 +88,7 @@ class Compensator(TimeInvariant, Generic[MatrixT]):
 
         Its input adds to the feedback and is known to the estimator, like the ``inputs`` of `simulate`.
         """
-        return closed_loop(self._law(), self.plant._kind)
+        return closed_loop(self._law())
 
     def to_statespace(
         self, *, name: str | None = None, reference: bool = False, applied_input: bool = False

@@ -19,6 +19,7 @@ from .._evidence.verification import verify
 from .._export.statespace import export, reference_arrays
 from .._feedback.law import Law
 from .._interop import Axes, StateSpace
+from .._loop.closed_loop import closed_loop
 from .._loop.margins import TimeInvariant
 from .._models.antilinear import AntilinearSystem
 from .._models.bimatrix import Bimatrix, Matrix, MatrixLike, conjugate_gain, real_map, working
@@ -114,21 +115,7 @@ class Design(Unpacks[MatrixT], TimeInvariant):
     @derived("F")
     def closed_loop(self) -> Plant[MatrixT]:
         """The plant under feedback, with ``A - B F`` as its ``A``. Its input adds to the feedback."""
-        plant = self.plant
-
-        def closed(M: Matrix, by_input: Matrix | None) -> Matrix:
-            return plant._result(under_feedback(*map(working, (M, by_input, self.F))), M, by_input, self.F)
-
-        return plant._kind(
-            closed(plant.A, plant.B),
-            plant.B,
-            None if plant.C is None else closed(plant.C, plant.D),
-            plant.D,
-            dt=plant.dt,
-            states=plant.state_labels,
-            inputs=plant.input_labels,
-            outputs=plant.output_labels,
-        )
+        return closed_loop(self._law())
 
     @derived("F")
     def E(self) -> Array:

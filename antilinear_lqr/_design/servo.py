@@ -137,7 +137,7 @@ class Servo(Unpacks[Bimatrix], TimeInvariant, Generic[MatrixT]):
     @property
     def closed_loop(self) -> Plant[Bimatrix]:
         """The plant from the reference to the output, with the state ``[x; z]`` or ``[x; xe; z]``."""
-        return closed_loop(self._law(), WidelyLinearSystem, from_reference=True)
+        return closed_loop(self._law())
 
     def verify(self, x0: Numbers | None = None, *, rtol: float = 1e-6) -> Report:
         """Check the regulator by simulation, and that any estimator's error decays on this plant.

@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arguments import as_real
-from .._numerics.real_form import to_stacked
 from .law import Law, Terms
 
 
@@ -46,9 +45,11 @@ class LawTable(NamedTuple):
 
         update, is_regulator = terms(low.update, high.update), low.gain is not None
         turn_resonators(update.get("memory"), low, high, share)
+        plant, pairs = low.plant, zip(low.plant._paired, high.plant._paired, strict=True)
+        matrices = [between(*pair, share) for pair in pairs][: 2 if plant.C is None else 4]
         return replace(
             low,
-            plant=_plant_between(low, high, share),
+            plant=plant._kind._of_paired(matrices, dt=plant.dt, **plant._names),
             command=terms(low.command, high.command),
             gain=between(low.gain, high.gain, share) if is_regulator else None,
             update=update,
@@ -71,10 +72,3 @@ def turn_resonators(update: Any, low: Law, high: Law, share: float) -> None:
             pole = cmath.exp(1j * low.plant.dt * between(first, last, share))
             update[i, i] = update[i + 1, i + 1] = pole.real
             update[i + 1, i], update[i, i + 1] = pole.imag, -pole.imag
-
-
-def _plant_between(low: Law, high: Law, share: float) -> Any:
-    plant, pairs = low.plant, zip(low.plant._paired, high.plant._paired, strict=True)
-    matrices = [to_stacked(between(*pair, share)) for pair in pairs][: 2 if plant.C is None else 4]
-    names: dict[str, Any] = {"states": plant._states, "inputs": plant._inputs, "outputs": plant._outputs}
-    return plant._kind(*(plant._from_stacked("", M) for M in matrices), dt=plant.dt, name=plant.name, **names)

@@ -68,8 +68,7 @@ class AntilinearSystem(Plant[Array]):
             The same dynamics and names.
         """
         matrices = (None if M is None else Bimatrix._of(0 * M, M) for M in (self.B, self.C, self.D))
-        names: dict[str, Any] = {"states": self._states, "inputs": self._inputs, "outputs": self._outputs}
-        return WidelyLinearSystem(Bimatrix(0, self.A), *matrices, dt=self.dt, name=self.name, **names)
+        return WidelyLinearSystem(Bimatrix(0, self.A), *matrices, dt=self.dt, **self._names)
 
     # With no detour through `_checked`, since calls are most of the time of a small design.
     _as_square, _as_matrix = staticmethod(as_square), staticmethod(as_matrix)

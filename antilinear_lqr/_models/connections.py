@@ -16,8 +16,8 @@ import scipy.linalg
 
 from .._arguments import as_numbers, as_real
 from .._numerics.linalg import Array
-from .._numerics.real_form import is_linear
-from .bimatrix import Bimatrix, MatrixLike, bimatrix_result
+from .._numerics.real_form import is_linear, paired, parts
+from .bimatrix import Bimatrix, MatrixLike
 from .names import made_distinct
 from .plant import Plant, refuse_statespace
 from .widely_linear import WidelyLinearSystem
@@ -188,27 +188,21 @@ def _wired(blocks: list[Block], *wiring: Array) -> WidelyLinearSystem:
     A, B, C, D = (scipy.linalg.block_diag(*(block.matrices[i] for block in blocks)) for i in range(4))
     (into, loop, out), n = (np.kron(M, np.eye(2)) for M in wiring), len(A)
     # With no algebraic loop, a triangular solve keeps every zero and every plain copy exact.
-    is_cycle, closing = np.triu(D @ loop).any(), np.eye(len(D)) - D @ loop
-    if is_cycle and np.abs(np.linalg.eigvals(closing)).min() < 1e-12:
-        raise ValueError(
-            "The loop is ill-posed: with the feedthroughs of forward and back, I - sign D D is singular."
-        )
-    given = np.hstack([C, D @ into])
-    y = (
-        np.linalg.solve(closing, given)
-        if is_cycle
-        else scipy.linalg.solve_triangular(closing, given, lower=True)
-    )
-    step, y = np.hstack([A, B @ into]) + B @ loop @ y, out @ y
-    parts = [Bimatrix._of_paired(M) for block in blocks for M in block.matrices if not is_linear(M)]
+    closing, given = np.eye(len(D)) - D @ loop, np.hstack([C, D @ into])
+    if not np.triu(D @ loop).any():
+        y = scipy.linalg.solve_triangular(closing, given, lower=True)
+    elif np.abs(np.linalg.eigvals(closing)).min() < 1e-12:
+        raise ValueError("The loop is ill-posed: the feedthroughs of forward and back do not determine y.")
+    else:
+        y = np.linalg.solve(closing, given)
+    matrices = [*np.hsplit(np.hstack([A, B @ into]) + B @ loop @ y, [n]), *np.hsplit(out @ y, [n])]
+    if all(is_linear(M) for block in blocks for M in block.matrices):  # but for rounding
+        matrices = [paired(parts(M)[0]) for M in matrices]
     plants = [block.plant for block in blocks if block.plant is not None]
-    return WidelyLinearSystem(
-        *(bimatrix_result(M, *parts) for M in (step[:, :n], step[:, n:], y[:, :n], y[:, n:])),
-        dt=next((plant.dt for plant in plants if plant.dt is not True), True),
-        states=made_distinct([plant.state_labels for plant in plants]),
-        inputs=_names(blocks, "input", wiring[0].T),
-        outputs=_names(blocks, "output", wiring[2]),
-    )
+    dt = next((plant.dt for plant in plants if plant.dt is not True), True)
+    states = made_distinct([plant.state_labels for plant in plants])
+    inputs, outputs = _names(blocks, "input", wiring[0].T), _names(blocks, "output", wiring[2])
+    return WidelyLinearSystem._of_paired(matrices, dt=dt, states=states, inputs=inputs, outputs=outputs)
 
 
 def _names(blocks: list[Block], signal: str, wiring: Array) -> list[str]:

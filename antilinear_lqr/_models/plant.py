@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -97,6 +97,11 @@ class Plant(Analysis[MatrixT], Immutable):
             }
         )
 
+    @classmethod
+    def _of_paired(cls, matrices: Sequence[Array], **options: Any) -> Self:
+        """From A and B, or all four, in the paired real form."""
+        return cls(*(cls._from_stacked("The plant", to_stacked(M)) for M in matrices), **options)
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         for key in "ABCD":
@@ -148,6 +153,10 @@ class Plant(Analysis[MatrixT], Immutable):
     @property
     def _measured_state_labels(self) -> list[str]:
         return self.output_labels if self.C is None else self.state_labels
+
+    @property
+    def _names(self) -> dict[str, Any]:
+        return {"name": self.name, "states": self._states, "inputs": self._inputs, "outputs": self._outputs}
 
     def _has_period_of(self, other: Plant) -> bool:
         """An unspecified period goes with any."""

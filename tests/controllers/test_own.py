@@ -15,7 +15,10 @@ def pi(kp=2, ki=0.2):
     return W(1, ki, 1, kp)
 
 
-@pytest.mark.parametrize("make", [measured_plant, widely_linear_plant, lambda rng: LAG])
+@pytest.mark.parametrize(
+    "make",
+    [measured_plant, widely_linear_plant, lambda rng: LAG, lambda rng: al.random_system(2, 2, rng=rng)],
+)
 def test_a_designs_gain_is_that_design(rng, make):
     design = al.lqr(make(rng), 1, 1)
     for gain in (design.F, al.Bimatrix.from_real(design.K_real)):
