@@ -97,6 +97,11 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def warn_if_inaccurate(what: str, error: float, cause: str) -> None:
+    if error > WARNING_THRESHOLD:
+        warn(f"{what} has an estimated relative error of {error:.0e}: {cause}", AccuracyWarning)
+
+
 def emit(found: Iterable[Warning]) -> tuple[Warning, ...]:
     """Issue the warnings, and return them for a result to keep: a caller cannot catch a worker's."""
     kept = tuple(found)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._arguments import Numbers, as_matrix, as_square
-from .._errors import WARNING_THRESHOLD, AccuracyWarning, warn
+from .._errors import warn_if_inaccurate
 from .._numerics.linalg import EPS, Array, ldexp, norm, same_dtype
 from .._numerics.multiword import Multiword
 from .._numerics.stein import solve_stein
@@ -71,10 +71,6 @@ def checked_stein(A: Array, W: Multiword, overflow: str, exponent: int = 0) -> A
         X = ldexp(X, exponent)
     if not np.isfinite(X).all():
         raise np.linalg.LinAlgError(overflow)
-    if error > WARNING_THRESHOLD:
-        warn(
-            f"The Stein solution has an estimated relative error of {error:.0e}: the equation is nearly "
-            "singular, or A is far from normal. Try a better conditioned basis for the state.",
-            AccuracyWarning,
-        )
+    cause = "the equation is nearly singular, or A is far from normal. Try a better conditioned basis."
+    warn_if_inaccurate("The Stein solution", error, cause)
     return np.ascontiguousarray(X)

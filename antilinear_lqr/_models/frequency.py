@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from .._arguments import Numbers, as_array, as_numbers, is_vector
-from .._errors import WARNING_THRESHOLD, AccuracyWarning, warn
+from .._errors import warn, warn_if_inaccurate
 from .._interop import Axes
 from .._limits import check_record
 from .._numerics.level_set import peak, pole_angles
@@ -30,6 +30,10 @@ from .._numerics.transfer import Transfer
 _POINTS = 300
 # A direction this near 0 is a line, to rounding.
 _LINE = 1e-8
+_CAUSE = (
+    "a frequency is nearly at a repeated pole, or A is far from normal, as a companion form is. Try a better "
+    "conditioned basis for the state, such as second-order sections in series."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,7 +124,7 @@ def response(real: tuple[Array, ...], dt: float, omega: Numbers | None) -> tuple
     if omega is None:
         omega = _as_frequencies(default_angles(H.poles) / dt, dt, 2 * p * m)
     V, error = H(omega * dt, None if ordinary else np.kron(np.eye(m), [[0.5], [-0.5j]]))
-    _warn_of(error, "response")
+    warn_if_inaccurate("The response", error, _CAUSE)
     if ordinary:
         return V, np.zeros_like(V), omega
     at_pole = np.isinf(V).any(axis=(0, 1))
@@ -145,7 +149,7 @@ def peak_gain(real: tuple[Array, ...], dt: float) -> tuple[float, float]:
 
 def checked_peak(H: Transfer) -> tuple[float, float]:
     gain, angle, error = peak(H)
-    _warn_of(error, "peak gain")
+    warn_if_inaccurate("The peak gain", error, _CAUSE)
     return gain, angle
 
 
@@ -180,13 +184,3 @@ def default_angles(poles: Array) -> Array:
     angles = np.r_[0, np.geomspace(slowest / 30, np.pi, _POINTS), np.abs(pole_angles(poles))]
     angles = np.where(angles > ON_CIRCLE, np.minimum(angles, np.pi), 0)
     return np.unique(np.r_[angles, -angles]) + 0.0
-
-
-def _warn_of(error: float, what: str) -> None:
-    if error > WARNING_THRESHOLD:
-        warn(
-            f"The {what} has an estimated relative error of {error:.0e}: a frequency is nearly at a repeated "
-            "pole, or A is far from normal, as a companion form is. Try a better conditioned basis for the "
-            "state, such as second-order sections in series.",
-            AccuracyWarning,
-        )

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from .._arguments import Numbers, as_array, as_real, describe, is_vector
-from .._errors import WARNING_THRESHOLD, AccuracyWarning, warn
+from .._errors import warn_if_inaccurate
 from .._limits import check_dimension
 from .._numerics.exponential import exponential
 from .._numerics.linalg import Array
@@ -208,10 +208,6 @@ def _held(model: WidelyLinearSystem, speeds: list[float], time: float) -> Array:
     found, error = exponential(M, time, n)
     if not np.isfinite(found).all():
         raise ValueError("The sampled plant overflows: A grows too fast for dt.")
-    if error > WARNING_THRESHOLD:
-        warn(
-            f"The sampled plant has an estimated relative error of {error:.0e}: A dt is too large even for "
-            "extended precision. Remove the fastest modes from the model, or shorten dt.",
-            AccuracyWarning,
-        )
+    cause = "A dt is too large even for extended precision. Remove the fastest modes, or shorten dt."
+    warn_if_inaccurate("The sampled plant", error, cause)
     return found

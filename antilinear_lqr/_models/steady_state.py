@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from .._errors import WARNING_THRESHOLD, AccuracyWarning, warn
+from .._errors import WARNING_THRESHOLD, warn_if_inaccurate
 from .._numerics.balancing import max_plus_exponents
 from .._numerics.least_norm import LeastNormSolution, least_norm
 from .._numerics.linalg import EPS, Array, norm
@@ -79,13 +79,8 @@ class SetPoints:
                 f"{inconsistency:.1e} of it): the plant has fewer independent inputs than outputs, or "
                 "a zero at z = 1. Choose fewer outputs with C, or add an input."
             )
-        if relative_error > WARNING_THRESHOLD:
-            warn(
-                f"{name} can barely be held: the plant nearly has a zero at z = 1, and the state and input "
-                f"have an estimated relative error of {relative_error:.0e}. Choose other outputs with C, or "
-                "add an input.",
-                AccuracyWarning,
-            )
+        cause = "the plant nearly has a zero at z = 1. Choose other outputs with C, or add an input."
+        warn_if_inaccurate(f"{name} can barely be held, and its equilibrium", relative_error, cause)
         return z[..., : self._n], z[..., self._n :]
 
 
