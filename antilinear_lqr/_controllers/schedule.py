@@ -159,13 +159,9 @@ def _structure(law: Law) -> dict[str, object]:
 def _require_alike(first: Law, second: Law, where: str) -> None:
     faults = [name for name, value in _structure(first).items() if _structure(second)[name] != value]
     if faults := faults + ["sampling periods"] * (not first.plant._has_period_of(second.plant)):
-        raise ValueError(
-            f"design_at must give designs of one structure, but {where} their {faults[0]} differ."
-        )
-    turns = [
-        np.subtract.outer(w, w) * first.plant.dt // (2 * np.pi)
-        for w in (first.frequencies, second.frequencies)
-    ]
+        raise ValueError(f"design_at must keep one structure, but {where} the designs' {faults[0]} differ.")
+    rate = 2 * np.pi / first.plant.dt
+    turns = [np.subtract.outer(law.frequencies, law.frequencies) // rate for law in (first, second)]
     if not np.array_equal(turns[0], turns[1]):
         raise ValueError(
             f"design_at gives resonators that meet {where}, and no loop with two equal ones is stable. Keep "

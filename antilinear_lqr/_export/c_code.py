@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from string import Template
@@ -104,14 +103,9 @@ def to_c(design: Feedback, name: str, *, dtype: Literal["float32", "float64"] = 
     """
     table = as_feedback(design)._table()
     require_choice("dtype", dtype, "float32", "float64")
-    if (
-        not isinstance(name, str)
-        or not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII)
-        or name in _TAKEN.split()
-    ):
-        raise ValueError(
-            f"name must be a C identifier, and not a keyword, math or stdio; got {describe(name)}."
-        )
+    is_identifier = isinstance(name, str) and name.isascii() and name.isidentifier()
+    if not is_identifier or name in _TAKEN.split():
+        raise ValueError(f"name must be a C identifier, and no keyword, math or stdio; got {describe(name)}.")
     for law in table.laws:
         _require_explicit(law)
     Controller(design, limit=1)  # the C has a limit, so it gets the same warnings
@@ -126,12 +120,10 @@ def to_c(design: Feedback, name: str, *, dtype: Literal["float32", "float64"] = 
         warn(f"In {dtype} the loop is not stable: it has a pole with |z| = {radius:.9g}.", AccuracyWarning)
     eye = np.eye(2 * law.plant.nstates, sum(law.plant._paired[1].shape))[source.measured]
     measuring = [eye if law.reads("state") else np.hstack(one.plant._paired[2:]) for one in laws]
-    fields = (
-        source.fields() | notes | {"n": name, "real": writer.real, "f": writer.suffix, "version": __version__}
-    )
+    fields = source.fields() | notes | {"n": name, "real": writer.real, "f": writer.suffix}
     fields |= {"measured": law.measurement, "measurements": len(measuring[0]), "limits": law.plant.ninputs}
     fields |= {"inputs": 2 * law.plant.ninputs, "references": 2 * law.sizes["reference"]}
-    fields |= {"tolerance": "5e-5" if dtype == "float32" else "1e-9"}
+    fields |= {"tolerance": "5e-5" if dtype == "float32" else "1e-9", "version": __version__}
 
     def filled(template: str, **more: Any) -> str:
         return Template(template).substitute(fields, **more)
@@ -146,10 +138,8 @@ def to_c(design: Feedback, name: str, *, dtype: Literal["float32", "float64"] = 
 def _require_explicit(law: Law) -> None:
     if law.horizon is not None:
         raise ValueError("design must not vary in time, as a plan does. Use lqr, or the plan's to_dict().")
-    if (
-        np.any(law.command.get("applied", 0))
-        or interconnect(law.plant, law, Exogenous()).feedthrough is not None
-    ):
+    through_plant = interconnect(law.plant, law, Exogenous()).feedthrough
+    if through_plant is not None or np.any(law.command.get("applied", 0)):
         raise ValueError(
             "design has an algebraic loop: it acts at once on the output, which depends on the input through "
             "D. Use a controller that waits a sample, such as form='predictor', or give the plant its delay."
@@ -165,10 +155,8 @@ def _description(table: LawTable, writer: Writer) -> dict[str, str]:
     groups["the memory's x"] = law.remembering().memory_labels or ["unused"]
     lines = []
     for group, labels in groups.items():
-        lines += [
-            f"{group}:",
-            *(f"  [{2 * i}], [{2 * i + 1}]  {comment(text)}" for i, text in enumerate(labels)),
-        ]
+        lines.append(f"{group}:")
+        lines += [f"  [{2 * i}], [{2 * i + 1}]  {comment(text)}" for i, text in enumerate(labels)]
     if not all(one.gain is None or one.set_points.holds_all for one in table.laws):
         lines.append("A reference that the plant cannot hold is replaced by the nearest that it can.")
     span = "\n    {} parameter; /* from {:g} to {:g}; the ends hold beyond */"

@@ -45,12 +45,10 @@ def experiment(table: LawTable, measuring: list[Array], writer: Writer, radius: 
         for k, position in enumerate(positions):
             model = between(models[int(position)], models[int(np.ceil(position))], position % 1)
             now[n:], parameter = disturbances[k], parameters[k] if table.points else None
-            given: Any = {"state": None, "output": None} | {
-                key: from_pairs(M[k]) for key, M in signals.items()
-            }
+            given: Any = {key: from_pairs(M[k]) for key, M in signals.items()}
             given[law.measurement], controller._limit = from_pairs(model[n:] @ now), None
             if not k:
-                controller._take_over(from_pairs(first), parameter, *controller._work(**given))
+                controller._take_over(from_pairs(first), parameter, **given)
             memory, command = controller._memory, controller.step(**given, parameter=parameter)
             limit = np.where((command != 0) & (k % _EVERY == 1), _CUT * np.abs(command), np.inf)
             now[n:] += (applied := saturate(command.view(float), limit))
@@ -70,9 +68,8 @@ def experiment(table: LawTable, measuring: list[Array], writer: Writer, radius: 
     unit = (np.abs(inputs).max() or 1.0) if radius < 1 else 1.0
     outputs = states @ np.hstack(law.plant._paired[2:])[tracked].T
     sizes = [_peaks(signal) / unit * 0.3 for signal in (outputs, inputs)]
-    signals = {
-        key: writer.rounded(noise(size), "the self-test") for key, size in zip(signals, sizes, strict=True)
-    }
+    for key, size in zip(signals, sizes, strict=True):
+        signals[key] = writer.rounded(noise(size), "the self-test")
     start, first = states[-1, :n] / unit, writer.rounded(3 * noise(sizes[1])[0], "the self-test")
     _, inputs, signals["limit"] = run(start, first, disturbances / unit, signals)
 

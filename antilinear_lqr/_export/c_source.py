@@ -33,7 +33,8 @@ class Source:
     def __init__(self, laws: list[Law], points: list[float], writer: Writer) -> None:
         self.laws, self.points, self.writer, law = laws, points, writer, laws[0]
         self.measured = np.delete(np.arange(2 * law.plant.nstates), pair_indices(law.waiting))
-        self.slow = np.any([np.abs(one.update["memory"].diagonal() - 1) < _SLOW for one in laws], axis=0)
+        kept = np.array([one.update["memory"].diagonal().reshape(-1, 2) for one in laws])
+        self.slow = (np.abs(kept - 1) < _SLOW).any(axis=(0, 2)).repeat(2)
         self.slow[law.own_rows] = True
 
     def _increments(self, law: Law) -> Terms:
@@ -74,10 +75,7 @@ class Source:
             ]
             more[i] = [f"- versine{k} * memory->x[{i}]", f"- sine{k} * memory->x[{i + 1}]"]
             more[i + 1] = [f"+ sine{k} * memory->x[{i}]", f"- versine{k} * memory->x[{i + 1}]"]
-        slow = self.slow.reshape(-1, 2).all(axis=1)
-        labels = [
-            label + ", as an increment" * bool(s) for label, s in zip(law.memory_labels, slow, strict=True)
-        ]
+        labels = [text + ": its change" * int(self.slow[2 * i]) for i, text in enumerate(law.memory_labels)]
         return "\n".join([*lines, self._sums("next", labels, increments, more)])
 
     def fields(self) -> dict[str, Any]:
@@ -87,17 +85,14 @@ class Source:
         rest, correction = zip(*map(take_over_terms, laws), strict=True)
         ahead = {i: [f"+ in->feedforward[{i}]"] for i in range(2 * law.plant.ninputs)}
         moved = self._sums("move", labels, [{"saturation_error": M} for M in correction], {})
+        add = f"    {n}_accumulate(&memory->x[{{0}}], &memory->lost[{{1}}], next[{{0}}]);"
+        commit = "    memory->x[{0}] = next[{0}];", add
         found: dict[str, Any] = {
             "command": self._sums("sum", law.plant.input_labels, [one.command for one in laws], ahead),
             "update": self._update(),
             "rest": self._sums("start.x", labels, list(rest), {}),
             "correction": "    " + moved.replace("\n", "\n    "),
-            "commit": "\n".join(
-                f"    {n}_accumulate(&memory->x[{i}], &memory->lost[{lost[i] - 1}], next[{i}]);"
-                if self.slow[i]
-                else f"    memory->x[{i}] = next[{i}];"
-                for i in range(size)
-            ),
+            "commit": "\n".join(commit[int(slow)].format(i, lost[i] - 1) for i, slow in enumerate(self.slow)),
         }
         locate = f"\n    const {n}_place at = {n}_locate(in->parameter);"
         scheduled = {"place": f", {n}_place at", "at": ", at", "locate": locate}
@@ -113,16 +108,6 @@ class Source:
         points = np.array(self.points or [0.0])
         points = writer.rounded(np.r_[points, np.ptp(points)], "the points, or their span")[:-1]
         if not np.diff(points).all():
-            raise ValueError(
-                f"dtype {writer.dtype} cannot tell the points apart. Shift them, or use float64."
-            )
-        found |= {
-            "points": writer.literal(points, 8),
-            "last": len(laws) - 1,
-            "passes": 2 + 6 * (len(laws) > 1),
-        }
-        return found | {
-            "size": size,
-            "slow": max(1, lost[-1]),
-            "checked": " + in->parameter" * bool(self.points),
-        }
+            raise ValueError(f"dtype {writer.dtype} cannot tell the points apart. Shift them nearer to 0.")
+        found |= {"size": size, "slow": max(1, lost[-1]), "checked": " + in->parameter" * bool(self.points)}
+        return found | {"points": writer.literal(points).replace("\n", "\n    "), "last": len(laws) - 1}

@@ -168,8 +168,8 @@ int ${n}_take_over(${n}_memory *memory, const ${n}_inputs *in, const $real *appl
     $real told[$inputs], excess[$inputs], move[$size];$locate
     for (int i = 0; i < $inputs; i++) told[i] = applied[i] - in->feedforward[i];
 $rest
-    /* Move the integrators until the command is the applied input. */
-    for (int pass = 0; pass < $passes; pass++) {
+    /* Move the integrators until the command is the applied input. Each pass refines the last. */
+    for (int pass = 0; pass < 8; pass++) {
         if (${n}_command(&start, in, excess)) return 1;
         for (int i = 0; i < $inputs; i++) excess[i] = applied[i] - excess[i];
 $correction

@@ -22,14 +22,12 @@ def comment(text: object) -> str:
     return re.sub(r"[^\w \[\](),.:/+=<>-]", lambda c: f"<U+{ord(c[0]):04X}>", str(text), flags=re.ASCII)
 
 
-def wrapped(items: Iterable[str], indent: int = 4, hanging: int = 4) -> str:
+def wrapped(items: Iterable[str], indent: int = 4) -> str:
     """On lines that break only between two items."""
     text = " ".join(item.replace(" ", "\0") for item in items)
-    options: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
-    lines = textwrap.wrap(
-        text, 110, initial_indent=" " * indent, subsequent_indent=" " * (indent + hanging), **options
-    )
-    return "\n".join(lines).replace("\0", " ")
+    wrapper = textwrap.TextWrapper(100, " " * indent, " " * 2 * indent, break_on_hyphens=False)
+    wrapper.break_long_words = False
+    return wrapper.fill(text).replace("\0", " ")
 
 
 class Writer:
@@ -45,9 +43,8 @@ class Writer:
         """An entry that underflows is dropped if it is far below the largest."""
         limits, sizes = np.finfo(self.dtype), np.abs(M)
         tiny = sizes < float(limits.tiny)
-        if (
-            unfit := ~(sizes <= float(limits.max)) | tiny & (sizes > float(limits.eps) * sizes.max(initial=0))
-        ).any():
+        unfit = ~(sizes <= float(limits.max)) | tiny & (sizes > float(limits.eps) * sizes.max(initial=0))
+        if unfit.any():
             fault = f"cannot hold the constant {M[unfit][0]:.3g} in {what}"
             raise ValueError(f"dtype {self.dtype} {fault}. Choose other units, or float64.")
         return np.where(tiny, 0.0, M).astype(self.dtype).astype(float)
@@ -57,25 +54,18 @@ class Writer:
         blocks = np.abs(M).reshape(len(M), M.shape[1] // 2, 2, -1, 2).max(axis=(2, 4))
         return self.rounded(np.where(np.abs(M) < _NOISE * blocks.repeat(2, 1).repeat(2, 2), 0, M), what)
 
-    def literal(self, value: Any, indent: int = 4) -> str:
+    def literal(self, value: Any) -> str:
         """A number with the fewest digits that give it back, or an array of them in braces."""
         if np.ndim(value) > 1 or np.size(value) > 8:
-            items = [f"{self.literal(item, indent + 4)}," for item in value]
-            rows = (
-                [" " * indent + item for item in items]
-                if np.size(value[0]) > 2
-                else [wrapped(items, indent, 0)]
-            )
-            return "\n".join(["{", *rows, " " * (indent - 4) + "}"])
+            items = [f"{self.literal(item)}," for item in value]
+            lines = textwrap.indent("\n".join(items) if np.size(value[0]) > 2 else wrapped(items, 0), "    ")
+            return f"{{\n{lines}\n}}"
         if np.ndim(value):
             return "{" + ", ".join(map(self.literal, value)) + "}"
         if value == np.inf:
             return "INFINITY"
-        style: Any = (
-            np.format_float_positional
-            if not value or 1e-4 <= abs(value) < 1e7
-            else np.format_float_scientific
-        )
+        is_plain = not value or 1e-4 <= abs(value) < 1e7
+        style: Any = np.format_float_positional if is_plain else np.format_float_scientific
         return style(self.dtype.type(value), unique=True, trim="0") + self.suffix
 
     def product(self, values: Array, signal: str) -> str:

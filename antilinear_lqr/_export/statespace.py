@@ -36,10 +36,8 @@ def export(law: Law, name: str | None, reference: bool, applied_input: bool) -> 
 def law_arrays(law: Law) -> dict[str, Array]:
     """The exported system, and the gain ``Wc`` of its memory on what a limit adds to the input."""
     law = law.from_state()
-    matrices = (
-        *_matrices(*_with_ports(law, law.reads("reference"), False)),
-        to_stacked(law.matrices("applied")[1] + law.matrices("saturation_error")[1]),
-    )
+    on_excess = to_stacked(law.matrices("applied")[1] + law.matrices("saturation_error")[1])
+    matrices = *_matrices(*_with_ports(law, law.reads("reference"), False)), on_excess
     found = {f"{key}c": np.ascontiguousarray(M) for key, M in zip("ABCDW", matrices, strict=True)}
     return found | reference_arrays(law)
 
@@ -56,17 +54,14 @@ def _with_ports(law: Law, reference: bool, applied_input: bool) -> tuple[Law, di
     """The law in terms of its memory and the ports alone, and the labels of each port."""
     law, plant = law.from_state(), law.plant
     eye = np.eye(2 * plant.ninputs)
-    ports: dict[Port, list[str]] = {
-        law.measurement: plant._measured_state_labels if law.reads("state") else plant.output_labels
-    }
+    labels = plant._measured_state_labels if law.reads("state") else plant.output_labels
+    ports: dict[Port, list[str]] = {law.measurement: labels}
     if reference:
         law, ports["reference"] = law.with_reference(), law.reference_labels
     if applied_input:
         ports["applied"] = with_suffix(plant.input_labels, "applied")
-        saturation_error = {port: -M for port, M in law.command.items()}
-        law = law.substitute(
-            "saturation_error", saturation_error | {"applied": saturation_error.get("applied", 0) + eye}
-        )
+        error = {port: -M for port, M in law.command.items()}
+        law = law.substitute("saturation_error", error | {"applied": error.get("applied", 0) + eye})
     else:
         inverse = algebraic_loop_inverse(law.command.get("applied", 0 * eye))
         command: Terms = {port: inverse @ M for port, M in law.command.items() if port != "applied"}

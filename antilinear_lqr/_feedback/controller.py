@@ -15,12 +15,10 @@ from .._models.sampling import waiting_states
 from .._numerics.linalg import Array, norm
 from .._numerics.real_form import as_pairs
 from .actuator import Limit, ambiguities, as_limit, in_users_settings, solve_input
-from .law import Law, Port
+from .law import PORTS, Law, Port
 from .table import LawTable, between, turn_resonators
 from .take_over import take_over_terms
 
-# The order of the signals in a controller's work vector.
-_PORTS: tuple[Port, ...] = ("memory", "state", "output", "reference", "applied", "saturation_error")
 _WINDS_UP = (
     "This controller will wind up under a limit: it is not stable, and has no anti-windup. error_feedback "
     "gives it one if its feedthrough is invertible and its zeros are inside the unit circle."
@@ -42,7 +40,7 @@ class Feedback:
 
 
 class _Matrices(NamedTuple):
-    """A law as matrices on the work vector."""
+    """A law as matrices on the work vector, which holds the signals in the order of `PORTS`."""
 
     command: Array
     update: Array
@@ -50,7 +48,7 @@ class _Matrices(NamedTuple):
 
     @classmethod
     def of(cls, law: Law) -> _Matrices:
-        return cls(*law.matrices(*_PORTS), law.command.get("applied"))
+        return cls(*law.matrices(*PORTS), law.command.get("applied"))
 
     def towards(self, other: _Matrices, share: float) -> _Matrices:
         command = between(self.command, other.command, share)
@@ -91,8 +89,8 @@ class Controller:
         self._matrices = [[_Matrices.of(one) for one in pair] for pair in pairs]
         self._measured = np.delete(np.arange(law.plant.nstates), waiting_states(law.plant))
         sizes = pairs[0][0].sizes
-        ends = list(itertools.accumulate(sizes[port] for port in _PORTS))
-        self._slots = {port: slice(end - sizes[port], end) for port, end in zip(_PORTS, ends, strict=True)}
+        ends = list(itertools.accumulate(sizes[port] for port in PORTS))
+        self._slots = {port: slice(end - sizes[port], end) for port, end in zip(PORTS, ends, strict=True)}
         self._memory, self._count = np.zeros(sizes["memory"], complex), 0
         self._limit: Limit = None
         self.limit = limit
@@ -180,7 +178,7 @@ class Controller:
             If an argument is missing or malformed, or a limit function returns a wrong shape or NaN. A call
             that raises leaves the controller as it was.
         """
-        work, f, from_model = self._work(state, output, reference, feedforward)
+        work, f, from_model = self._work(reference, feedforward, state, output)
         (i, share), laws, slots = self._table.locate(parameter), self._table.laws, self._slots
         matrices, pairs = self._matrices[i][from_model], work.view(float)
         if share:
@@ -188,10 +186,8 @@ class Controller:
             turn_resonators(matrices.update, laws[i], laws[i + 1], share)
         (command_matrix, update, feedthrough), limit = matrices, in_users_settings(self._limit)
         if command_matrix.ndim == 3:
-            if self._count >= len(command_matrix):
-                raise ValueError(
-                    f"The plan's horizon of {len(command_matrix)} steps is used up; call reset()."
-                )
+            if self._count >= (horizon := len(command_matrix)):
+                raise ValueError(f"The plan's horizon of {horizon} steps is used up; call reset().")
             command_matrix = command_matrix[self._count]
         with np.errstate(all="ignore"):
             explicit = command_matrix.dot(pairs)
@@ -246,13 +242,13 @@ class Controller:
         >>> controller.step(state=1).round(12)
         array([2.+3.j])
         """
-        if jump := self._take_over(applied, parameter, *self._work(state, output, reference, feedforward)):
+        signals = {"state": state, "output": output, "reference": reference, "feedforward": feedforward}
+        if jump := self._take_over(applied, parameter, **signals):
             warn(f"The next step will jump by {jump:.3g}: the servo has too few integrators.", UserWarning)
 
-    def _take_over(
-        self, applied: Any, parameter: Any, work: Array, f: Array | None, from_model: bool
-    ) -> float:
+    def _take_over(self, applied: Any, parameter: Any, **signals: Any) -> float:
         """Returns any distance that an internal model leaves between the next input and ``applied``."""
+        work, f, from_model = self._work(**signals)
         u, law = as_pairs(as_vector("applied", applied, self._law.plant.ninputs)), self._table.at(parameter)
         law = (law.from_state() if from_model else law).remembering()
         (rest, correction), pairs = take_over_terms(law), work.view(float)
@@ -260,32 +256,28 @@ class Controller:
             told, memory = u if f is None else u - f, pairs[: len(correction)]
             work[self._slots["applied"]] = told.view(complex)
             memory[:] = sum(M @ work[self._slots[port]].view(float) for port, M in rest.items())
-            on_work = law.matrices(*_PORTS)[0] if law.own else np.zeros((len(u), len(pairs)))
+            on_work = law.matrices(*PORTS)[0] if law.own else np.zeros((len(u), len(pairs)))
             memory += correction @ (told - on_work @ pairs)
             jump = norm(told - on_work @ pairs)
         self._memory = _finite(memory.copy(), told)
         return jump if law.frequencies and jump > 1e-8 * norm(on_work * pairs) else 0.0
 
-    def _work(self, state: Any, output: Any, reference: Any, feedforward: Any) -> tuple[Array, Any, bool]:
+    def _work(self, reference: Any, feedforward: Any, state: Any = None, output: Any = None) -> Any:
         """The work vector with these signals, any paired feedforward, and whether no output is measured."""
         law, slots = self._law, self._slots
         if state is None and law.plant.C is None and law.reads("state"):
             state, output = output, None
         given: dict[Port, Any] = {"state": state, "output": output, "reference": reference}
         if given[needed := law.measurement] is None:
-            raise ValueError(
-                f"{needed} is needed: this controller measures it. Pass {needed}=... to the call."
-            )
-        work = np.zeros(slots[_PORTS[-1]].stop, complex)
+            raise ValueError(f"{needed} is needed: this controller measures it. Pass it as {needed}=...")
+        work = np.zeros(slots[PORTS[-1]].stop, complex)
         work[slots["memory"]] = self._memory
         if state is not None and len(self._measured) < law.plant.nstates:
             x, measured = as_numbers("state", given.pop("state")), self._measured
             if x.size == len(measured):
                 work[slots["state"]][measured] = as_vector("state", x, x.size)
             else:
-                name = (
-                    "state" if x.size == law.plant.nstates else f"state, if not the {len(measured)} measured,"
-                )
+                name = "state" + f", if not the {len(measured)} measured," * (x.size != law.plant.nstates)
                 work[slots["state"]] = x = as_vector(name, x, law.plant.nstates)
                 work[len(law.memory_labels) : len(self._memory)] = x[law.waiting]
         for port, value in given.items():

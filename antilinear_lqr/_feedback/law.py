@@ -12,7 +12,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import scipy.linalg
@@ -27,6 +27,7 @@ from .._numerics.poles import ON_CIRCLE, spectral_radius
 from .._numerics.real_form import pair_indices
 
 Port = Literal["memory", "state", "output", "reference", "applied", "saturation_error"]
+PORTS: tuple[Port, ...] = get_args(Port)
 Terms = dict[Port, Array]
 
 
@@ -78,15 +79,8 @@ class Law:
     def sizes(self) -> dict[Port, int]:
         """The number of complex entries of each signal."""
         n, m, p = self.plant.nstates, self.plant.ninputs, self.plant.noutputs
-        memory = len(self.memory_labels)
-        return {
-            "memory": memory,
-            "state": n,
-            "output": p,
-            "reference": p if self.tracked is None else len(self.tracked),
-            "applied": m,
-            "saturation_error": m,
-        }
+        counts = len(self.memory_labels), n, p, p if self.tracked is None else len(self.tracked), m, m
+        return dict(zip(PORTS, counts, strict=True))
 
     @property
     def own_rows(self) -> slice:
@@ -203,11 +197,8 @@ class Law:
                 "nearest that it can; equilibrium tells which they are.",
                 AccuracyWarning,
             )
-        return replace(
-            self,
-            command=self.command | {"reference": self.steering},
-            gain=None if self.horizon is None else self.gain,
-        )
+        gain = self.gain if self.horizon else None  # a plan's tells its horizon
+        return replace(self, command=self.command | {"reference": self.steering}, gain=gain)
 
 
 def predictor(plant: Plant, L: Array) -> Terms:
