@@ -8,7 +8,6 @@ from typing import Any
 from .._export.statespace import export, law_arrays
 from .._feedback.law import Law
 from .._interop import StateSpace
-from .._loop.closed_loop import closed_loop
 from .._loop.margins import TimeInvariant
 from .._models.plant import Plant
 from .._numerics.linalg import Array
@@ -41,11 +40,6 @@ class FeedbackLaw(TimeInvariant):
         law = self._law()
         sizes = f"memory={len(law.memory_labels)}, inputs={self.plant.ninputs}"
         return f"<FeedbackLaw: {sizes}, on the {law.measurement}>"
-
-    @property
-    def closed_loop(self) -> Plant:
-        """The loop, from the reference to the output. For a regulator its input adds to the feedback."""
-        return closed_loop(self._law())
 
     def to_statespace(
         self, *, name: str | None = None, reference: bool | None = None, applied_input: bool = False

@@ -11,7 +11,6 @@ from .._arguments import require_choice
 from .._export.statespace import export, law_arrays
 from .._feedback.law import Law, Terms, predictor
 from .._interop import StateSpace
-from .._loop.closed_loop import closed_loop
 from .._loop.margins import TimeInvariant
 from .._models.bimatrix import MatrixLike, real_map
 from .._models.names import with_suffix
@@ -81,14 +80,6 @@ class Compensator(TimeInvariant, Generic[MatrixT]):
     def warnings(self) -> tuple[Warning, ...]:
         """The warnings that were issued with this result."""
         return self.estimator.warnings + self.regulator.warnings
-
-    @property
-    def closed_loop(self) -> Plant[MatrixT]:
-        """The plant and controller as one plant with the state ``[x; xe]``.
-
-        Its input adds to the feedback and is known to the estimator, like the ``inputs`` of `simulate`.
-        """
-        return closed_loop(self._law())
 
     def to_statespace(
         self, *, name: str | None = None, reference: bool = False, applied_input: bool = False

@@ -4,23 +4,19 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any, Generic
 
 import numpy as np
 
-from .._arguments import Numbers, as_count
+from .._arguments import as_count
 from .._errors import WARNING_THRESHOLD, AccuracyWarning, emit
-from .._export.statespace import export
-from .._feedback.controller import Feedback
-from .._feedback.law import Law
 from .._limits import check_record
-from .._models.bimatrix import MatrixLike, conjugate_gain, real_map, working
+from .._models.bimatrix import MatrixLike, working
 from .._models.plant import Plant, as_plant
 from .._models.typing import MatrixT
 from .._numerics.linalg import Array, same_dtype
 from .._riccati.difference_equation import solve_backward
 from .._riccati.equation import Equation
-from .cost import optimal_cost
+from .optimal_gain import OptimalGain
 from .regulator import gain_arrays, regulator_equation
 
 _INACCURATE = (
@@ -30,7 +26,7 @@ _INACCURATE = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan(Feedback, Generic[MatrixT]):
+class Plan(OptimalGain[MatrixT]):
     """The result of `finite_horizon_lqr`. Pass it to `simulate` as ``gain``.
 
     Attributes
@@ -61,45 +57,6 @@ class Plan(Feedback, Generic[MatrixT]):
         """The number of steps."""
         return len(self.F)
 
-    @property
-    def K(self) -> MatrixT:
-        """The gains in ``u = -K[k] x``: for an antilinear plant, ``conj(F)``."""
-        return conjugate_gain(self.F)
-
-    def cost(self, x0: Numbers) -> Any:
-        """Compute the least cost over the whole horizon, ``x0^H X[0] x0``.
-
-        Parameters
-        ----------
-        x0 : (n,) or (n, count) array_like
-
-        Returns
-        -------
-        float or (count,) ndarray
-
-        Warns
-        -----
-        AccuracyWarning
-            If the cost overflows, or is lost in the rounding of ``X``.
-        """
-        return optimal_cost(self.plant, self.X[0], x0)
-
-    def controller(self, *, name: str | None = None, reference: bool = False) -> Any:
-        """Export the time-varying feedback to python-control.
-
-        Parameters
-        ----------
-        name, reference
-            As for `Design.controller`.
-
-        Returns
-        -------
-        control.NonlinearIOSystem
-            It has no state. Step 0 is at the first time of each simulation, or at ``params["start"]`` if that
-            is given. Outside the horizon its output is zero.
-        """
-        return export(self._law(), name, reference, applied_input=False)
-
     def to_dict(self) -> dict[str, Array]:
         """Collect plain arrays for ``scipy.io.savemat`` or ``numpy.savez``.
 
@@ -109,9 +66,6 @@ class Plan(Feedback, Generic[MatrixT]):
             The plant's, and the gains and ``X`` with their real forms, all row-major.
         """
         return self.plant.to_dict() | gain_arrays(self.F, self.X)
-
-    def _law(self) -> Law:
-        return Law.of_gain(self.plant, real_map(self.K))
 
 
 def finite_horizon_lqr(

@@ -16,9 +16,8 @@ from .._errors import emit
 from .._evidence.proof import Proof, prove
 from .._evidence.report import Report
 from .._evidence.verification import verify
-from .._export.statespace import export, reference_arrays
-from .._feedback.law import Law
-from .._interop import Axes, StateSpace
+from .._export.statespace import reference_arrays
+from .._interop import Axes
 from .._loop.closed_loop import closed_loop
 from .._loop.margins import TimeInvariant
 from .._models.antilinear import AntilinearSystem
@@ -33,7 +32,7 @@ from .._riccati.equation import Equation
 from .._riccati.extended_precision import exact_residual
 from .._riccati.options import Options
 from .._riccati.pipeline import REGULATOR
-from .cost import optimal_cost
+from .optimal_gain import OptimalGain
 from .radius import solve_within
 
 
@@ -48,7 +47,7 @@ def gain_arrays(F: Matrix, X: Matrix) -> dict[str, Array]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Design(Unpacks[MatrixT], TimeInvariant):
+class Design(Unpacks[MatrixT], OptimalGain[MatrixT], TimeInvariant):
     """The result of `lqr`. It unpacks to copies of ``F, X, E``.
 
     Attributes
@@ -98,11 +97,6 @@ class Design(Unpacks[MatrixT], TimeInvariant):
         return f"<Design: {sizes}, iterations={self.iterations}, error_estimate={self.error_estimate:.0e}>"
 
     @property
-    def K(self) -> MatrixT:
-        """The gain in ``u = -K x``: for an antilinear plant, ``conj(F)``."""
-        return conjugate_gain(self.F)
-
-    @property
     def K_real(self) -> Array:
         """The real form of ``K``: the gain that ``control.dlqr`` gives on the real form of the problem."""
         return to_stacked(real_map(self.K))
@@ -128,24 +122,6 @@ class Design(Unpacks[MatrixT], TimeInvariant):
         return exact_residual(
             regulator_equation(self.plant.A, self.plant.B, self.Q, self.R, self.N), working(self.X)
         )
-
-    def cost(self, x0: Numbers) -> Any:
-        """Compute the least cost :math:`x_0^H X x_0`.
-
-        Parameters
-        ----------
-        x0 : (n,) or (n, count) array_like
-
-        Returns
-        -------
-        float or (count,) ndarray
-
-        Warns
-        -----
-        AccuracyWarning
-            If the cost overflows, or is lost in the rounding of ``X``.
-        """
-        return optimal_cost(self.plant, self.X, x0)
 
     def verify(self, x0: Numbers | None = None, *, rtol: float = 1e-6) -> Report:
         """Check this design by simulation.
@@ -175,28 +151,6 @@ class Design(Unpacks[MatrixT], TimeInvariant):
         """
         return prove(self.plant, self.F, self.Q, self.R, self.N, rtol=rtol)
 
-    def controller(self, *, name: str | None = None, reference: bool = False) -> StateSpace:
-        """Export the feedback ``u = -K x`` to python-control, minus sign included.
-
-        Parameters
-        ----------
-        name : str, optional
-        reference : bool
-            Adds inputs such as ``y_ref_re[0]`` for the reference.
-
-        Returns
-        -------
-        control.StateSpace
-            ``control.interconnect`` wires it by signal name to ``plant.to_statespace()`` or, if the plant has
-            a ``C``, to ``plant.to_statespace(full_state=True)``.
-
-        Warns
-        -----
-        UserWarning
-            If ``control.interconnect`` would miswire the names.
-        """
-        return export(self._law(), name, reference, applied_input=False)
-
     def to_dict(self) -> dict[str, Array]:
         """Collect plain arrays for ``scipy.io.savemat`` or ``numpy.savez``.
 
@@ -209,9 +163,6 @@ class Design(Unpacks[MatrixT], TimeInvariant):
         weights = plain_arrays({"Q": self.Q, "R": self.R, "N": self.N})
         gains = gain_arrays(self.F, self.X) | reference_arrays(self._law())
         return self.plant.to_dict() | weights | gains | {"E": self.E}
-
-    def _law(self) -> Law:
-        return Law.of_gain(self.plant, real_map(self.K))
 
     def _predicts_cost(self, plant: Plant) -> bool:
         return all(map(np.array_equal, self.plant._paired[:2], plant._paired[:2]))

@@ -18,7 +18,6 @@ from .._export.statespace import export, law_arrays
 from .._feedback.law import Law, Terms
 from .._interop import StateSpace
 from .._limits import check_dimension
-from .._loop.closed_loop import closed_loop
 from .._loop.margins import TimeInvariant
 from .._models.antilinear import AntilinearSystem
 from .._models.bimatrix import Bimatrix, MatrixLike, real_map
@@ -133,11 +132,6 @@ class Servo(Unpacks[Bimatrix], TimeInvariant, Generic[MatrixT]):
         """The warnings that were issued with this result, and with its estimator."""
         inherited = () if self.estimator is None else self.estimator.warnings
         return (*inherited, *self.regulator.warnings, *self._own_warnings())
-
-    @property
-    def closed_loop(self) -> Plant[Bimatrix]:
-        """The plant from the reference to the output, with the state ``[x; z]`` or ``[x; xe; z]``."""
-        return closed_loop(self._law())
 
     def verify(self, x0: Numbers | None = None, *, rtol: float = 1e-6) -> Report:
         """Check the regulator by simulation, and that any estimator's error decays on this plant.

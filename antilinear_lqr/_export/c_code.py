@@ -12,7 +12,7 @@ import numpy as np
 
 from .._arguments import describe, require_choice
 from .._errors import AccuracyWarning, warn
-from .._feedback.controller import Controller, Feedback, as_feedback
+from .._feedback.controller import Controller, Feedback
 from .._feedback.law import Law
 from .._feedback.table import LawTable
 from .._loop.exogenous import Exogenous
@@ -101,14 +101,13 @@ def to_c(design: Feedback, name: str, *, dtype: Literal["float32", "float64"] = 
     >>> to_c(lqi(sample(-1, 1, dt=0.1), 1, 1, 1), "current")
     <CCode: current.h, current.c and current_test.c>
     """
-    table = as_feedback(design)._table()
+    table = Controller(design, limit=1)._table  # the C has a limit, so it gets the same warnings
     require_choice("dtype", dtype, "float32", "float64")
     is_identifier = isinstance(name, str) and name.isascii() and name.isidentifier()
     if not is_identifier or name in _TAKEN.split():
         raise ValueError(f"name must be a C identifier, and no keyword, math or stdio; got {describe(name)}.")
     for law in table.laws:
         _require_explicit(law)
-    Controller(design, limit=1)  # the C has a limit, so it gets the same warnings
     notes = _description(table, writer := Writer(name, dtype))
     table = table._replace(laws=[law.with_reference(quietly=True) for law in table.laws])
     laws = [law.from_state().remembering() for law in table.laws]

@@ -82,7 +82,10 @@ class Controller:
     """
 
     def __init__(self, design: Feedback, *, limit: Numbers | Limit = None) -> None:
-        self._design, self._table = design, as_feedback(design)._table()
+        if not isinstance(design, Feedback):
+            kinds = "the result of lqr, lqg, lqi or finite_horizon_lqr, a FeedbackLaw or a Schedule"
+            raise TypeError(f"design must be {kinds}; got {describe(design)}.")
+        self._design, self._table = design, design._table()
         self._law = law = self._table.laws[0]
         # For each law, with the output measured and with the output from its model.
         pairs = [(one.remembering(), one.from_state().remembering()) for one in self._table.laws]
@@ -301,12 +304,3 @@ def _finite(memory: Array, command: Array) -> Array:
     if not math.isfinite(norm(command) + norm(memory)):
         raise ValueError("The controller's signals overflow: the loop has diverged.")
     return memory.view(complex)
-
-
-def as_feedback(design: object) -> Feedback:
-    if not isinstance(design, Feedback):
-        raise TypeError(
-            "design must be the result of lqr, lqg, lqi or finite_horizon_lqr, a FeedbackLaw or a Schedule; "
-            f"got {describe(design)}."
-        )
-    return design

@@ -24,7 +24,7 @@ from .._models.widely_linear import WidelyLinearSystem
 from .._numerics.poles import ON_CIRCLE
 from .._numerics.scaled_peak import scaled_peak
 from .._numerics.transfer import Transfer
-from .closed_loop import input_sensitivity, output_sensitivity
+from .closed_loop import closed_loop, input_sensitivity, output_sensitivity
 from .loci import loci
 
 _UNSURE = (
@@ -83,6 +83,15 @@ class Margins:
 
 class TimeInvariant(Feedback):
     """A controller whose loop has a transfer function."""
+
+    @property
+    def closed_loop(self) -> Plant:
+        """The loop as one plant, whose state is the plant's, then any estimate, then the rest of the memory.
+
+        For a servo or `error_feedback`, its input is the reference. For a regulator it adds to the feedback,
+        and is known to the estimator, like the ``inputs`` of `simulate`.
+        """
+        return closed_loop(self._law())
 
     def sensitivity(
         self, plant: Plant | None = None, *, at: Literal["input", "output"] = "input"
