@@ -7,8 +7,7 @@ Start with `AntilinearSystem`, `lqr` and `simulate`. The names in ``__all__`` ar
 import copyreg as _copyreg
 import typing as _typing
 
-from ._controllers.feedback_law import FeedbackLaw
-from ._controllers.own import error_feedback, state_feedback
+from ._controllers.feedback_law import FeedbackLaw, error_feedback, state_feedback
 from ._controllers.schedule import Schedule, gain_schedule
 from ._design.batch import Batch, lqr_batch
 from ._design.compensator import Compensator, lqg
@@ -16,7 +15,6 @@ from ._design.estimator import Estimator, lqe
 from ._design.horizon import Plan, finite_horizon_lqr
 from ._design.regulator import Design, lqr
 from ._design.servo import Servo, lqi
-from ._design.set_points import equilibrium
 from ._equations.cdare import Solution, TransformedDARE, normalized_residual, solve_cdare, transform_cdare
 from ._equations.progress import History, Step
 from ._equations.stein import solve_conjugate_stein
@@ -43,14 +41,14 @@ from ._models.bimatrix import Bimatrix
 from ._models.connections import append, feedback, parallel, series
 from ._models.frequency import FrequencyResponse
 from ._models.modes import Modes
-from ._models.random import random_system
+from ._models.random import circular_noise, random_system
 from ._models.real_form import from_real_matrix, from_real_signal, to_real_matrix, to_real_signal
 from ._models.sampling import sample
+from ._models.steady_state import equilibrium
 from ._models.widely_linear import WidelyLinearSystem
 from ._riccati.fast_path import compiled as _riccati_compiled
 from ._simulation.filtering import Estimates
 from ._simulation.loops import compiled as _loop_compiled
-from ._simulation.noise import circular_noise
 from ._simulation.run import simulate
 from ._simulation.trajectory import Trajectory
 from ._version import __version__ as __version__

@@ -39,8 +39,7 @@ from .._riccati.equation import Equation
 from .._riccati.options import Options
 from .._riccati.pipeline import Result
 from .._simulation.filtering import Estimates, run_filter
-from .radius import solve_within
-from .solving import gain_on_next_state, solve_for
+from .solving import gain_on_next_state, solve_for, solve_within
 
 # About 140 bits. An error d in the noise moves an undriven pole from the unit circle by sqrt(d / RN).
 _NOISE_SLICES = 4

@@ -10,8 +10,7 @@ import numpy as np
 
 from .._arguments import Numbers
 from .._equations.derived import derived, own_copy
-from .._equations.options import Method, check_options
-from .._equations.progress import History, Step
+from .._equations.progress import History, Method, Step, check_options
 from .._errors import emit
 from .._evidence.proof import Proof, prove
 from .._evidence.report import Report
@@ -33,7 +32,7 @@ from .._riccati.extended_precision import exact_residual
 from .._riccati.options import Options
 from .._riccati.pipeline import REGULATOR
 from .optimal_gain import OptimalGain
-from .radius import solve_within
+from .solving import solve_within
 
 
 def regulator_equation(A: Matrix, B: Matrix, Q: Matrix, R: Matrix, N: Matrix | None = None) -> Equation:

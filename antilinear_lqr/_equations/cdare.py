@@ -16,8 +16,7 @@ from .._riccati.extended_precision import exact_residual
 from .._riccati.pipeline import solve
 from .._riccati.transformed import transformed_dare
 from .derived import derived
-from .options import Method, check_options
-from .progress import History, Step
+from .progress import History, Method, Step, check_options
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,8 +15,7 @@ from .._errors import AccuracyWarning, warn
 from .._feedback.controller import Controller, Feedback
 from .._feedback.law import Law
 from .._feedback.table import LawTable
-from .._loop.exogenous import Exogenous
-from .._loop.interconnection import interconnect
+from .._loop.interconnection import Exogenous, interconnect
 from .._numerics.poles import ON_CIRCLE
 from .._version import __version__
 from . import c_templates as templates

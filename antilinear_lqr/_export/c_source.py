@@ -14,8 +14,7 @@ import numpy as np
 
 from .._feedback.law import Law, Port, Terms
 from .._feedback.take_over import take_over_terms
-from .._loop.exogenous import Exogenous
-from .._loop.interconnection import interconnect
+from .._loop.interconnection import Exogenous, interconnect
 from .._numerics.poles import spectral_radius
 from .._numerics.real_form import pair_indices
 from .c_writer import Writer

@@ -13,8 +13,7 @@ from .._models.plant import Plant
 from .._models.widely_linear import WidelyLinearSystem
 from .._numerics.linalg import under_feedback
 from .._numerics.real_form import is_linear, paired, parts
-from .exogenous import Exogenous, filled
-from .interconnection import interconnect
+from .interconnection import Exogenous, filled, interconnect
 
 
 def closed_loop(law: Law) -> Plant:

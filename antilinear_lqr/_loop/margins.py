@@ -209,7 +209,7 @@ class TimeInvariant(Feedback):
         -------
         matplotlib.axes.Axes
         """
-        from .._interop.nyquist import plot_nyquist
+        from .._interop.frequency_plots import plot_nyquist
 
         margins = self.margins(plant)
         label += "" if margins.stable else ", unstable"

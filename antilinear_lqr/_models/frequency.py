@@ -89,7 +89,7 @@ class FrequencyResponse:
         -------
         ndarray of matplotlib.axes.Axes
         """
-        from .._interop.bode import plot_bode
+        from .._interop.frequency_plots import plot_bode
 
         prefix = self.name if label is None else label
         names = [

@@ -1,11 +1,21 @@
-"""Random plants. They do not touch NumPy's global random state."""
+"""Random plants and noise. They do not touch NumPy's global random state."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from .._arguments import Seed, as_dimension, as_generator, as_nonnegative
-from .._numerics.linalg import Array
+from .._arguments import (
+    Numbers,
+    Seed,
+    as_count,
+    as_covariance,
+    as_dimension,
+    as_generator,
+    as_nonnegative,
+    as_numbers,
+)
+from .._limits import check_record
+from .._numerics.linalg import Array, power_of_two
 from .._numerics.poles import spectral_radius
 from .antilinear import AntilinearSystem
 
@@ -49,3 +59,49 @@ def random_system(
     radius, rng = as_nonnegative("radius", radius), as_generator(rng)
     A, B = gaussian(rng, n, n), gaussian(rng, n, m)
     return AntilinearSystem(A * (radius / spectral_radius(A)), B, None if p is None else gaussian(rng, p, n))
+
+
+def circular_noise(covariance: Numbers, steps: int, *, size: int | None = None, rng: Seed = None) -> Array:
+    r"""Draw circular white Gaussian noise, for `simulate`.
+
+    .. math:: E[w w^H] = \Sigma, \qquad E[w w^T] = 0
+
+    Parameters
+    ----------
+    covariance : array_like
+        :math:`\Sigma`. A scalar is that multiple of the identity, and a vector the diagonal.
+    steps : int
+    size : int, optional
+        The number of signals, needed only to expand a scalar covariance.
+    rng : int or numpy.random.Generator, optional
+        The same seed gives the same draws, which would make process and measurement noise equal. So pass one
+        generator to both calls.
+
+    Returns
+    -------
+    (size, steps + 1) ndarray
+        One sample for each of a run's.
+
+    Raises
+    ------
+    ValueError
+        If the covariance is not Hermitian and positive semidefinite, or the result is above the size limit.
+
+    Examples
+    --------
+    >>> circular_noise(0.1, 100, size=2, rng=0).shape
+    (2, 101)
+    """
+    if size is None:
+        size = max(
+            getattr(covariance, "shape", None) or as_numbers("covariance", covariance).shape, default=1
+        )
+    size, steps = as_dimension("size", size), as_count("steps", steps, 0)
+    check_record("steps", steps, size * (steps + 1))
+    W = as_covariance("covariance", covariance, size)
+    # Eigenvalues are accurate only beside the largest, so signals in very different units are scaled first.
+    d = np.sqrt(np.maximum(W.diagonal().real, 0))
+    d = power_of_two(d) if d.min() < 1e-3 * d.max() else np.ones(size)
+    values, vectors = np.linalg.eigh(W / d[:, None] / d)
+    root = d[:, None] * (W.diagonal() != 0)[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+    return root @ gaussian(as_generator(rng), size, steps + 1)

@@ -7,11 +7,14 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
+from .._arguments import Numbers, as_vectors
 from .._errors import WARNING_THRESHOLD, warn_if_inaccurate
 from .._numerics.balancing import max_plus_exponents
 from .._numerics.least_norm import LeastNormSolution, least_norm
 from .._numerics.linalg import EPS, Array, norm
 from .._numerics.multiword import Multiword
+from .._numerics.real_form import as_pairs, from_pairs
+from .plant import Plant, as_plant
 
 # An output counts as held if it is missed by no more than this share: it may itself come from a simulation.
 _HELD = 1e-10
@@ -87,3 +90,43 @@ class SetPoints:
 def _max_relative(part: Array, whole: Array) -> float:
     with np.errstate(all="ignore"):
         return float(np.nan_to_num(np.abs(part).max(axis=-1) / np.abs(whole).max(axis=-1)).max())
+
+
+def equilibrium(plant: Plant, y_ref: Numbers) -> tuple[Array, Array]:
+    r"""Find the constant state and input that hold the output at a reference.
+
+    .. math:: x = A(x) + B(u), \qquad y_\mathrm{ref} = C(x) + D(u)
+
+    These are linear over the reals only: the answer for ``1j * y_ref`` need not be ``1j`` times that for
+    ``y_ref``.
+
+    Parameters
+    ----------
+    plant : AntilinearSystem or WidelyLinearSystem
+    y_ref : (p,) or (p, count) array_like
+
+    Returns
+    -------
+    x_ref, u_ref : ndarray
+        Of several solutions, the one with the least :math:`|x|^2 + |u|^2`.
+
+    Raises
+    ------
+    ValueError
+        If no constant input holds that output.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the estimated error is above 1e-8.
+
+    Examples
+    --------
+    >>> x_ref, u_ref = equilibrium(AntilinearSystem(0.5, 1), 1 + 1j)
+    >>> u_ref.round(12)
+    array([0.5-1.5j])
+    """
+    plant = as_plant(plant)
+    y = as_vectors("y_ref", y_ref, plant.noutputs)
+    x, u = SetPoints(*plant._paired).precisely("y_ref", as_pairs(np.atleast_2d(y.T)))
+    return from_pairs(x).T.reshape(-1, *y.shape[1:]), from_pairs(u).T.reshape(-1, *y.shape[1:])

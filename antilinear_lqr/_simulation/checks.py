@@ -8,8 +8,7 @@ import numpy as np
 
 from .._feedback.controller import Controller
 from .._feedback.law import Law
-from .._loop.exogenous import Exogenous, filled
-from .._loop.interconnection import Interconnection
+from .._loop.interconnection import Exogenous, Interconnection, filled
 from .._models.plant import Plant
 from .._numerics.linalg import Array
 from .._numerics.real_form import from_pairs

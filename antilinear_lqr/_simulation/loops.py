@@ -10,8 +10,7 @@ import numpy as np
 from .._arguments import as_vector
 from .._errors import DivergenceWarning
 from .._feedback.actuator import Limit, ambiguities, solve_input
-from .._loop.exogenous import Exogenous, apply, filled, total
-from .._loop.interconnection import Interconnection
+from .._loop.interconnection import Exogenous, Interconnection, apply, filled, total
 from .._models.plant import Plant
 from .._numerics.linalg import Array, norm, under_feedback
 from .._numerics.poles import spectral_radius

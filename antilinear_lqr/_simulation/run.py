@@ -9,14 +9,13 @@ from typing import Any, cast
 import numpy as np
 
 from .._arguments import Numbers, as_count, as_numbers, as_vectors, describe
-from .._controllers.own import as_law
+from .._controllers.feedback_law import as_law
 from .._errors import emit
 from .._feedback.actuator import Limit, in_users_settings
 from .._feedback.controller import Controller, Feedback
 from .._feedback.law import Law
 from .._limits import check_record
-from .._loop.exogenous import Exogenous, apply, filled, total
-from .._loop.interconnection import interconnect
+from .._loop.interconnection import Exogenous, apply, filled, interconnect, total
 from .._models.bimatrix import MatrixLike
 from .._models.plant import Plant, as_plant
 from .._models.typing import MatrixT
