@@ -1,7 +1,5 @@
 """Argument checks. Each returns a private copy in double precision, or raises an error naming the cause."""
 
-from __future__ import annotations
-
 import math
 import numbers
 import operator

@@ -1,7 +1,5 @@
 """Size limits, checked before anything large is allocated."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

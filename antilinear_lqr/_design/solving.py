@@ -1,7 +1,5 @@
 """What the design tools share on the way to and from the Riccati solver."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .._arguments import as_real

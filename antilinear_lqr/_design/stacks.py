@@ -1,7 +1,5 @@
 """The arguments of `lqr_batch`: single matrices and stacks of them."""
 
-from __future__ import annotations
-
 import functools
 import itertools
 import math

@@ -1,7 +1,5 @@
 """Attributes of a result that are computed on first use."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, TypeVar

@@ -7,8 +7,6 @@ balls of nonzero radius can confirm it. Residuals are in flint's precision, and 
 precision wherever that is enough.
 """
 
-from __future__ import annotations
-
 import contextlib
 import math
 

@@ -10,8 +10,6 @@ Each is about Hermitian parts. A ball holds the exact result of the operations t
 true only if every number in it does (Johansson 2017).
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple, TypeAlias
 
 from flint import acb_mat, arb_mat

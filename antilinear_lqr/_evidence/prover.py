@@ -1,7 +1,5 @@
 """Find certificates and have them checked, in a precision that rises until that succeeds."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple

@@ -8,8 +8,6 @@ and an error of the gain is taken column by column, with each input weighted by 
 The choice is ours: a norm in the user's units would hide the states that are small in them.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

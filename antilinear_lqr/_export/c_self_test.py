@@ -3,8 +3,6 @@
 It closes the loop, since a controller alone is often unstable, and a replay of measurements would drift.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

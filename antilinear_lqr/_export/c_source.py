@@ -4,8 +4,6 @@ A slow state is kept as increments, ``x += (A - I) x + ...``, in a compensated s
 precision a slow integrator would otherwise stall short of its reference.
 """
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Constants, tables and sums of products as C text."""
 
-from __future__ import annotations
-
 import re
 import textwrap
 from collections.abc import Iterable

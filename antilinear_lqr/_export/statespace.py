@@ -1,7 +1,5 @@
 """A feedback law as a python-control system."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """The limit of an actuator, and the algebraic loop that may run through it. Signals are paired."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, TypeAlias
 

@@ -3,8 +3,6 @@
 Every matrix is interpolated linearly. A resonator's frequency is too, which keeps its pole on the circle.
 """
 
-from __future__ import annotations
-
 import bisect
 import cmath
 import itertools

@@ -3,8 +3,6 @@
 memory = rest s,    and then    memory += correction (applied - command)
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from .._numerics.balancing import balancing_scales

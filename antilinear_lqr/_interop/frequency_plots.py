@@ -1,7 +1,5 @@
 """The Bode and Nyquist plots, over signed frequency."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import matplotlib.pyplot as plt

@@ -1,7 +1,5 @@
 """Plots of runs, poles and iterations. No plot changes a setting of matplotlib, or calls ``show()``."""
 
-from __future__ import annotations
-
 import re
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """Real arrays to and from python-control. The only module that imports it."""
 
-from __future__ import annotations
-
 import math
 import re
 from typing import Any

@@ -1,7 +1,5 @@
 """A closed loop as a plant, from one of the signals that enter it."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

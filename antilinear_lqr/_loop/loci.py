@@ -1,7 +1,5 @@
 """The characteristic loci: the eigenvalues of the loop ``L = S^-1 - I`` around the unit circle."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .._models.frequency import default_angles, realization

@@ -1,7 +1,5 @@
 """The names of plants and signals, and those of their real and imaginary parts."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 

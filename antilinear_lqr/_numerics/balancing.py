@@ -11,8 +11,6 @@ on the user's units. With ``E = log2 |A|`` it solves the max-plus equation::
 by the Bellman-Ford method (Bellman 1958), where ``rate`` is the maximum cycle mean of ``E`` (Karp 1978).
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

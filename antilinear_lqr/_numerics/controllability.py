@@ -10,8 +10,6 @@ errors can grow over many steps until such a mode looks controllable. So we foll
 ``(A11, B1)``. Observability is the same question for ``(A.T, C.T)``.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -10,8 +10,6 @@ lost beside a fast one. So we check it against an independent routine, the scale
 If the two disagree, the series is summed again in multiword arithmetic, of rising precision.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

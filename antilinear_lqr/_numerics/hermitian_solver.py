@@ -6,8 +6,6 @@ The residual is in multiword arithmetic (Ozaki, Ogita, Oishi and Rump 2012). Our
 preconditioner: a congruence ``V`` in place of an LU factorization, since it also gives the inertia of ``M``.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

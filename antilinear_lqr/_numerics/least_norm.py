@@ -6,8 +6,6 @@ last digits. Equilibration changes which solution has the least norm, so we refi
 too, and project it out in the user's units.
 """
 
-from __future__ import annotations
-
 import math
 import operator
 from collections.abc import Iterator

@@ -11,8 +11,6 @@ moves them off it. And the pencil is written in ``z - 1`` and inverted at the sp
 as of the fast ones, which keeps the digits of a quickly sampled plant.
 """
 
-from __future__ import annotations
-
 import contextlib
 import math
 from collections.abc import Callable

@@ -6,8 +6,6 @@ The operands of one call share a dtype; Fortran order avoids a copy. In formulas
 conjugate transpose and ``~M`` the entrywise conjugate.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -3,8 +3,6 @@
 They come from LAPACK's QR algorithm, on each balanced irreducible diagonal block (Parlett and Reinsch 1969).
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -5,8 +5,6 @@ Users and python-control see the *stacked* order ``[Re x; Im x]``. Inside the li
 joins their matrices block by block. Every function here takes leading axes.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The real recurrence ``x[k+1] = T x[k] + f[k]``, by forward substitution in a block bidiagonal system."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.linalg import blas, lapack
 

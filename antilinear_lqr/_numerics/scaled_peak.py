@@ -6,8 +6,6 @@ joins them until the two agree. BFGS does the minimizing, on a smooth stand-in f
 the p-norm of them all.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 

@@ -10,8 +10,6 @@ are enough. Our variation there is to apply the last factors to a few random vec
 ``max_k |T^k|`` calls for.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Callable, Iterator

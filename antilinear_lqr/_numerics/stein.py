@@ -6,8 +6,6 @@ otherwise column by column on the Schur form of ``M`` (Kitagawa 1977). Iterative
 residuals follows, and the last correction is the error estimate.
 """
 
-from __future__ import annotations
-
 import contextlib
 import math
 from collections.abc import Callable

@@ -6,8 +6,6 @@ The defect ``Ric(X) - X`` is in a higher precision than the Stein equation. Our 
 powers from step to step, and for the error estimate, since a few digits of a small correction are enough.
 """
 
-from __future__ import annotations
-
 import contextlib
 import math
 from collections.abc import Callable

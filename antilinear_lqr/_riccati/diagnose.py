@@ -5,8 +5,6 @@ the Newton-Hewer iterates from a stabilizing gain keep ``R_X > 0`` and a stable 
 has ``R_X > 0`` (Hewer 1971). So losing either property shows that there is none.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

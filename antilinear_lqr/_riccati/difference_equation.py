@@ -5,8 +5,6 @@ it in double precision only where a running error bound allows. The steps before
 multiword precisions at once, which are raised until they agree.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 

@@ -10,8 +10,6 @@ Our variation: while ``G`` has a low rank it is kept as a factor, and ``W`` is a
 Sherman-Morrison-Woodbury identity, which saves the n-by-n LU factorization.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

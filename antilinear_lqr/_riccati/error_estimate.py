@@ -8,8 +8,6 @@ The estimate is ``|D| / |X|``. We add ``eps`` times the amplification of that St
 computed residual can vanish by chance. A small residual alone says nothing about a slow loop.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

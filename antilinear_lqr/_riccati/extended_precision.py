@@ -1,7 +1,5 @@
 """The Riccati operator and its residual in multiword arithmetic (Ozaki, Ogita, Oishi and Rump 2012)."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The compiled fast path for small, well-conditioned equations. It is absent if nothing compiled it."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

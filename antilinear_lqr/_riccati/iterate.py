@@ -9,8 +9,6 @@ Our variation: AFPI and the Schur method work on the equation for ``X - Y``. The
 ``A_k`` and ``G_k`` do not grow, and only ``R_Y`` need be invertible.
 """
 
-from __future__ import annotations
-
 import contextlib
 import math
 from collections.abc import Iterator

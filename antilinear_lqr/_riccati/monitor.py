@@ -1,7 +1,5 @@
 """The bookkeeping of an iteration: its history, the user's callback, and ``tol`` and ``maxiter``."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .._numerics.linalg import Array

@@ -7,8 +7,6 @@ maximal solution, if there is one. So this stage supplies the last digits, measu
 of the next correction, and, when it loses either property, shows that no solution exists.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The solver's settings."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The one route to the maximal solution: scale, start, iterate, refine, diagnose."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 from collections.abc import Callable

@@ -4,8 +4,6 @@ Chiang and Fan start in ``S>=``: at a ``Y`` with ``Y - T' ~Y T >= H + F' R F`` f
 That needs such a gain, so we first try ``Y = H``, which is enough if ``(A, H)`` is detectable.
 """
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Iterator
 

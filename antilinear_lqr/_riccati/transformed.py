@@ -6,8 +6,6 @@ With ``R_H = R + B' ~H B`` they are::
     G_hat = B_hat R_hat^-1 B_hat',        H_hat = Ric(H)
 """
 
-from __future__ import annotations
-
 import numpy as np
 import scipy.linalg
 

@@ -1,7 +1,5 @@
 """Warnings for a run that is probably not the experiment, or not the outcome, that the user meant."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Closed loops, stepped in the paired real form. Signals have shape (time, run, signal)."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, Protocol
 

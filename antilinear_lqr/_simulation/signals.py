@@ -1,7 +1,5 @@
 """The signals that a user feeds into a run, as paired real arrays of shape (time, run, signal)."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
