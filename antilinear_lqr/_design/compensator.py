@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Generic, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -29,7 +29,7 @@ _UNCORRELATED = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Compensator(TimeInvariant, Generic[MatrixT]):
+class Compensator(TimeInvariant[MatrixT]):
     """The result of `lqg`: the feedback ``u = -K xe`` on an estimate of the state.
 
     Pass it to `simulate` as ``gain`` or to `Controller`, or take it to python-control with `to_statespace`.

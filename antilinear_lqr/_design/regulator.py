@@ -46,7 +46,7 @@ def gain_arrays(F: Matrix, X: Matrix) -> dict[str, Array]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Design(Unpacks[MatrixT], OptimalGain[MatrixT], TimeInvariant):
+class Design(Unpacks[MatrixT], OptimalGain[MatrixT], TimeInvariant[MatrixT]):
     """The result of `lqr`. It unpacks to copies of ``F, X, E``.
 
     Attributes

@@ -38,7 +38,7 @@ AntiWindup = Literal["deadbeat", "conditioning"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Servo(Unpacks[Bimatrix], TimeInvariant, Generic[MatrixT]):
+class Servo(Unpacks[Bimatrix], TimeInvariant[Bimatrix], Generic[MatrixT]):
     """The result of `lqi`: ``u = -K([x; z])``, with ``z`` the internal model. It unpacks as ``K, X, E``.
 
     Attributes

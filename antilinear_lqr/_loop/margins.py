@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Literal, cast
+from typing import Generic, Literal, cast
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from .._feedback.controller import Feedback
 from .._interop import Axes
 from .._models.frequency import checked_peak, realization, signed_peak
 from .._models.plant import Plant, as_plant
+from .._models.typing import MatrixT
 from .._models.widely_linear import WidelyLinearSystem
 from .._numerics.poles import ON_CIRCLE
 from .._numerics.scaled_peak import scaled_peak
@@ -81,11 +82,11 @@ class Margins:
         )
 
 
-class TimeInvariant(Feedback):
+class TimeInvariant(Feedback, Generic[MatrixT]):
     """A controller whose loop has a transfer function."""
 
     @property
-    def closed_loop(self) -> Plant:
+    def closed_loop(self) -> Plant[MatrixT]:
         """The loop as one plant, whose state is the plant's, then any estimate, then the rest of the memory.
 
         For a servo or `error_feedback`, its input is the reference. For a regulator it adds to the feedback,
