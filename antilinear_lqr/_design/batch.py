@@ -62,10 +62,8 @@ class Batch(Generic[MatrixT]):
         dict of ndarray
             The gains and ``X`` with their real forms, ``ok`` and ``error_estimate``, all row-major.
         """
-        return gain_arrays(self.F, self.X) | {
-            "ok": self.ok.copy(),
-            "error_estimate": self.error_estimate.copy(),
-        }
+        quality = {"ok": self.ok.copy(), "error_estimate": self.error_estimate.copy()}
+        return gain_arrays(self.F, self.X) | quality
 
 
 @overload

@@ -46,10 +46,8 @@ class Compensator(TimeInvariant[MatrixT]):
     form: Form = "predictor"
 
     def __repr__(self) -> str:
-        plant = self.plant
-        return (
-            f"<Compensator: states={plant.nstates}, from {plant.noutputs} outputs to {plant.ninputs} inputs>"
-        )
+        n, m, p = self.plant.nstates, self.plant.ninputs, self.plant.noutputs
+        return f"<Compensator: states={n}, from {p} outputs to {m} inputs>"
 
     @property
     def plant(self) -> Plant[MatrixT]:

@@ -253,9 +253,8 @@ def lqe(
         except Breakdown:
             raise NoSolutionError(_MESSAGES.no_solution) from None
     L = adjoint(result.F)
-    estimator = Estimator(
-        plant._result(L, *given), plant._result(result.X, *given), plant._poles(under_feedback(A, L, C))
-    )
+    poles = plant._poles(under_feedback(A, L, C))
+    estimator = Estimator(plant._result(L, *given), plant._result(result.X, *given), poles)
     M = plant._result(filter_gain.T, *given)
     estimator.M = M if isinstance(M, Bimatrix) else Bimatrix(0, M)
     estimator.plant = plant

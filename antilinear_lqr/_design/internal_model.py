@@ -76,9 +76,8 @@ class InternalModel(NamedTuple):
         loop = A - B @ Kx
         d = balancing_scales(loop)
         with np.errstate(all="ignore"):
-            Pi = scipy.linalg.solve_sylvester(
-                -self.Phi, loop * (d / d[:, None]), self.on_output @ (C - D @ Kx) * d
-            )
+            tracked = self.on_output @ (C - D @ Kx)
+            Pi = scipy.linalg.solve_sylvester(-self.Phi, loop * (d / d[:, None]), tracked * d)
             W = Pi / d @ B - self.on_output @ D
             limited = self.Phi + W @ Kz
         return W if np.isfinite(limited).all() and spectral_radius(limited) < 1 - ON_CIRCLE else None

@@ -118,9 +118,8 @@ class Design(Unpacks[MatrixT], OptimalGain[MatrixT], TimeInvariant[MatrixT]):
     @derived("X")
     def residual(self) -> float:
         """The normalized residual (NRes) of ``X``, computed on first use."""
-        return exact_residual(
-            regulator_equation(self.plant.A, self.plant.B, self.Q, self.R, self.N), working(self.X)
-        )
+        eq = regulator_equation(self.plant.A, self.plant.B, self.Q, self.R, self.N)
+        return exact_residual(eq, working(self.X))
 
     def verify(self, x0: Numbers | None = None, *, rtol: float = 1e-6) -> Report:
         """Check this design by simulation.

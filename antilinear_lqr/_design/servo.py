@@ -118,9 +118,8 @@ class Servo(Unpacks[Bimatrix], TimeInvariant[Bimatrix], Generic[MatrixT]):
                 "The servo's loop is not stable: on this plant, the estimator's error has a pole with |z| = "
                 f"{radius:.6g}"
             )
-        return [
-            UserWarning(f"{fault}. Design the estimator with lqe for the same plant.") for fault in faults
-        ]
+        advice = "Design the estimator with lqe for the same plant."
+        return [UserWarning(f"{fault}. {advice}") for fault in faults]
 
     @property
     def error_estimate(self) -> float:
@@ -176,9 +175,8 @@ class Servo(Unpacks[Bimatrix], TimeInvariant[Bimatrix], Generic[MatrixT]):
         if self.estimator is None or not proof.stable:
             return proof
         # A - L C is the adjoint of the loop that the gain L' closes on the plant (A', C').
-        plant: Plant = (
-            self.plant.to_widely_linear() if isinstance(self.plant, AntilinearSystem) else self.plant
-        )
+        plant: Plant = self.plant
+        plant = plant.to_widely_linear() if isinstance(plant, AntilinearSystem) else plant
         C = np.eye(plant.nstates) if plant.C is None else plant.C.H
         L = plant._as_matrix("L", self.estimator.L, plant.nstates, plant.noutputs)
         dual = prove(WidelyLinearSystem(plant.A.H, C), L.H, 0, 0)
@@ -235,9 +233,8 @@ class Servo(Unpacks[Bimatrix], TimeInvariant[Bimatrix], Generic[MatrixT]):
             law = estimate_feedback(plant, Kx, self.estimator, on_innovation)
         law = law.extended(model.labels, -Kz, own)
         each = tuple(np.repeat(self.frequencies, len(model.labels) // len(self.frequencies)).tolist())
-        return replace(
-            law, gain=None, gains=(K, *law.gains), tracked=self.tracked, own=len(each), frequencies=each
-        )
+        gains = K, *law.gains
+        return replace(law, gain=None, gains=gains, tracked=self.tracked, own=len(each), frequencies=each)
 
 
 def lqi(
@@ -340,10 +337,9 @@ def lqi(
     weight = np.zeros((2 * n + len(model.Phi),) * 2)
     weight[: 2 * n, : 2 * n], weight[2 * n :, 2 * n :] = real_map(Q), QI._paired
     R = R if isinstance(R, Bimatrix) else Bimatrix._of_linear(R)
+    augmented = _augmented(plant, model)
     try:
-        regulator = design_regulator(
-            _augmented(plant, model), Bimatrix._of_paired(weight), R, None, Options(), radius
-        )
+        regulator = design_regulator(augmented, Bimatrix._of_paired(weight), R, None, Options(), radius)
     except NotStabilizableError as problem:
         on_circle = abs(problem.mode or 0) > 1 - MARGINAL
         if on_circle and problem.direction is not None and plant.is_stabilizable():

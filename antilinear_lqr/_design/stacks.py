@@ -132,9 +132,8 @@ class Members:
         self._is_real_form = isinstance(model.A, Bimatrix)
         self.count = math.prod(self.shape)
         self.sizes = tuple(size * (1 + self._is_real_form) for size in stacks["B"].shape[-2:])
-        self.dtype = (
-            complex if not self._is_real_form and any(map(np.iscomplexobj, stacks.values())) else float
-        )
+        is_complex = not self._is_real_form and any(map(np.iscomplexobj, stacks.values()))
+        self.dtype = complex if is_complex else float
 
     def chunks(self) -> list[slice]:
         return _chunks(self.count, max(self.sizes))

@@ -60,9 +60,8 @@ def proves_upper_bound(T: Balls, W: Balls, Y: Balls) -> bool:
 
 def proves_lower_bound(problem: Problem, Z: Balls) -> bool:
     """``x' Z x`` never falls by more than a step costs, so no input that ends at x = 0 costs less."""
-    return is_positive(
-        problem.weight + stein_operator(problem.step, Z) - adjoint(problem.state) * Z * problem.state
-    )
+    cost_now = adjoint(problem.state) * Z * problem.state
+    return is_positive(problem.weight + stein_operator(problem.step, Z) - cost_now)
 
 
 def is_positive(M: Balls, strictly: bool = False) -> bool:

@@ -53,9 +53,8 @@ class Loop(NamedTuple):
         """The loop in units ``2**e`` of its own, which are the same whatever the user's are, and ``e``."""
         T = np.nan_to_num(np.abs(self.A) + mul(np.abs(self.B), np.abs(self.K)))
         # The gain can have any size here, so its terms are not squared.
-        output_norms = np.sqrt(np.abs(self.Q.diagonal())) + (
-            np.abs(self.K.T) * np.sqrt(np.abs(self.R.diagonal()))
-        ).max(axis=1)
+        through_inputs = (np.abs(self.K.T) * np.sqrt(np.abs(self.R.diagonal()))).max(axis=1)
+        output_norms = np.sqrt(np.abs(self.Q.diagonal())) + through_inputs
         exponents = -max_plus_exponents(T.T, np.nan_to_num(output_norms), least_rate=1.0)[0]
         output_norms = np.nan_to_num(ldexp(output_norms, exponents))
         T = np.nan_to_num(diagonal_similarity(under_feedback(*self[:3]), exponents))

@@ -104,13 +104,11 @@ def verify(
         if cost_error > rtol:  # X is not the loop's cost, so it has an optimal gain of its own
             gain_error = max(gain_error, run.weighted_norm.gain_error(Multiword.of(claimed)))
         if starts is not None:
-            cost_error = run.weighted_norm.cost_error_from(
-                gap, ldexp(starts.reshape(len(gap), -1), -exponents[:, None])
-            )
+            scaled_starts = ldexp(starts.reshape(len(gap), -1), -exponents[:, None])
+            cost_error = run.weighted_norm.cost_error_from(gap, scaled_starts)
         simulated = _cost_from(ldexp(run.P.high, -exponents - exponents[:, None]), starts)
-    return Report(
-        True, run.radius, predicted, simulated, cost_error, gain_error, run.steps, rtol, run.decided
-    )
+    errors = cost_error, gain_error
+    return Report(True, run.radius, predicted, simulated, *errors, run.steps, rtol, run.decided)
 
 
 def _cost_from(X: Array, starts: Array | None) -> Any:

@@ -103,21 +103,17 @@ class WeightedNorm:
         terms = norm(gain_scale) * open_loop + _column_norms(input_weight * mul(inverse, np.abs(loop.N.T)))
         deadbeat = open_loop / norm(input_scale / input_weight[:, 0]) if input_scale.any() else terms
         size = _column_norms(input_weight * loop.K)
-        reference = np.maximum(size, _column_norms(input_weight * step)) + np.minimum(
-            _GAIN_FLOOR * terms, _GAIN_CAP * deadbeat
-        )
+        floor = np.minimum(_GAIN_FLOOR * terms, _GAIN_CAP * deadbeat)
+        reference = np.maximum(size, _column_norms(input_weight * step)) + floor
         reference += _UNDERFLOW * d
-        error_bound = P.roundoff * (
-            terms + norm(gain_scale) * (input_scale[:, None] * np.abs(loop.K)).sum(axis=0)
-        )
+        gain_terms = (input_scale[:, None] * np.abs(loop.K)).sum(axis=0)
+        error_bound = P.roundoff * (terms + norm(gain_scale) * gain_terms)
         if uncertainty is not None:
             perturbation = mul(hmul(loop.B, uncertainty.high.conj()), under_feedback(*loop[:3]))
-            error_bound += _column_norms(
-                input_weight * solver.approximate(Multiword.of(perturbation, P.slices))
-            )
-        error, relative_bound = (
-            max(map(ratio, part, reference)) for part in (_column_norms(input_weight * step), error_bound)
-        )
+            change = solver.approximate(Multiword.of(perturbation, P.slices))
+            error_bound += _column_norms(input_weight * change)
+        error = max(map(ratio, _column_norms(input_weight * step), reference))
+        relative_bound = max(map(ratio, error_bound, reference))
         return float(error) if solver.is_positive else math.inf, float(relative_bound)
 
 
@@ -140,9 +136,8 @@ def state_scales(loop: Loop, P: Array) -> Array:
         if unobservable.any():  # nothing but the states and inputs that drive them gives these a size
             couplings = np.pad(np.hstack([A, np.abs(loop.B)]), ((0, len(loop.R)), (0, 0)))
             known = np.concatenate([np.where(unobservable, 0, d), np.sqrt(np.abs(loop.R.diagonal()))])
-            inherited = np.ldexp(
-                _INHERITED**0.5, max_plus_exponents(couplings.T, known, least_rate=1.0)[0][: len(d)]
-            )
+            reached = max_plus_exponents(couplings.T, known, least_rate=1.0)[0][: len(d)]
+            inherited = np.ldexp(_INHERITED**0.5, reached)
             d = np.where(unobservable, np.maximum(d, inherited), d)
     for _ in range(4):  # an indefinite P can be far larger off its diagonal than on it
         d = d * np.sqrt(np.maximum(1.0, (np.abs(P) / d[:, None] / d).max(axis=0)))

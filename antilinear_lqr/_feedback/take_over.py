@@ -20,9 +20,8 @@ def take_over_terms(law: Law) -> tuple[Terms, Array]:
     resting[own] = not law.frequencies
     settled = np.zeros_like(A)
     settled[np.ix_(resting, resting)], integrators = _at_rest(A[np.ix_(resting, resting)])
-    rest: Terms = {
-        port: settled @ M for port, M in law.update.items() if port not in ("memory", "saturation_error")
-    }
+    constant = [port for port in law.update if port not in ("memory", "saturation_error")]
+    rest: Terms = {port: settled @ law.update[port] for port in constant}
     correction = np.zeros((len(A), 2 * law.plant.ninputs))
     if not law.own:
         return rest, correction

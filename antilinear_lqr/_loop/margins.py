@@ -135,9 +135,8 @@ class TimeInvariant(Feedback, Generic[MatrixT]):
             raise ValueError(
                 f"plant must have the design's sampling period, {law.plant.dt:g}; got {plant.dt:g}."
             )
-        return cast(
-            WidelyLinearSystem, (input_sensitivity if at == "input" else output_sensitivity)(plant, law)
-        )
+        form = input_sensitivity if at == "input" else output_sensitivity
+        return cast(WidelyLinearSystem, form(plant, law))
 
     def margins(self, plant: Plant | None = None) -> Margins:
         r"""Compute the disk margin at the plant's input, and the gain and rotation that it guarantees.

@@ -66,9 +66,8 @@ class Bimatrix(Immutable):
             if not (is_zero(first) or is_zero(second)):
                 shapes = f"{first.shape} and {second.shape}"
                 raise ValueError(f"linear and antilinear must have one shape; got {shapes}.")
-            first, second = (
-                (np.zeros(second.shape), second) if is_zero(first) else (first, np.zeros(first.shape))
-            )
+            zeros = np.zeros(second.shape if is_zero(first) else first.shape)
+            first, second = (zeros, second) if is_zero(first) else (first, zeros)
         self.__setstate__({"_pair": (first, second), "_by_images": False})
 
     def __getstate__(self) -> dict[str, Any]:

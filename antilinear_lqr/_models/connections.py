@@ -89,9 +89,8 @@ def parallel(first: Member, *others: Member) -> WidelyLinearSystem:
     m, p, count = blocks[0].inputs, blocks[0].outputs, len(blocks)
     for block in blocks:
         require_size(block, m, p)
-    return _wired(
-        blocks, np.tile(np.eye(m), (count, 1)), np.zeros((count * m, count * p)), np.tile(np.eye(p), count)
-    )
+    to_all, summed = np.tile(np.eye(m), (count, 1)), np.tile(np.eye(p), count)
+    return _wired(blocks, to_all, np.zeros((count * m, count * p)), summed)
 
 
 def append(first: Member, *others: Member) -> WidelyLinearSystem:

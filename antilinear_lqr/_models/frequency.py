@@ -92,9 +92,8 @@ class FrequencyResponse:
         from .._interop.frequency_plots import plot_bode
 
         prefix = self.name if label is None else label
-        names = [
-            f"{prefix}: " * bool(prefix) + f"{u} → {y}" for y in self.output_labels for u in self.input_labels
-        ]
+        start = f"{prefix}: " if prefix else ""
+        names = [f"{start}{u} → {y}" for y in self.output_labels for u in self.input_labels]
         unit = (("rad/s", "Hz"), ("rad/sample", "cycles/sample"))[self.dt is True][bool(Hz)]
         direct, mirror = (M.reshape(len(names), len(self.omega)) for M in self)
         return plot_bode(self.omega / (2 * np.pi if Hz else 1), direct, mirror, names, unit, ax)

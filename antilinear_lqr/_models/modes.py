@@ -64,12 +64,8 @@ def modes(real: tuple[Array, ...], dt: float | bool) -> Modes:
         vectors, poles = vectors[np.argsort(order)][:, poles.imag >= 0], poles[poles.imag >= 0]
         outputs, terms = (C * d) @ vectors, np.abs(C * d).sum(axis=1)[:, None]
         shown = (np.abs(outputs) > _UNOBSERVABLE * terms).any(axis=0)
-        shapes = (
-            y if is_shown else d * x for x, y, is_shown in zip(vectors.T, outputs.T, shown, strict=True)
-        )
-        directions = np.array(
-            [direction(shape) if z.imag else 0.0 for z, shape in zip(poles, shapes, strict=True)]
-        )
+        shapes = [outputs[:, i] if shown[i] else d * vectors[:, i] for i in range(len(poles))]
+        directions = np.array([direction(shapes[i]) if z.imag else 0.0 for i, z in enumerate(poles)])
         poles = np.where(directions < 0, poles.conj(), poles)
     with np.errstate(all="ignore"):
         s = np.log(poles)

@@ -56,10 +56,8 @@ def made_distinct(groups: list[list[str]]) -> list[str]:
         for label in labels:
             base, index = _INDEXED.sub("", label), 0
             while label in found:
-                label, index = (
-                    f"{base}[{index}]" if _INDEXED.search(label) else f"sys{number}_{label}",
-                    index + 1,
-                )
+                label = f"{base}[{index}]" if _INDEXED.search(label) else f"sys{number}_{label}"
+                index += 1
             found[label] = None
     return list(found)
 

@@ -259,9 +259,8 @@ class Plant(Analysis[MatrixT], Immutable):
         shows_state = np.array_equal(matrices[2], np.eye(len(matrices[0]))) and not matrices[3].any()
         for key, real in zip("AB" if shows_state else "ABCD", matrices, strict=False):
             if real.size or key == "A":
-                arguments[key] = cls._from_stacked(
-                    f"Matrix {key} of ss", as_array(f"Matrix {key} of ss", real)
-                )
+                what = f"Matrix {key} of ss"
+                arguments[key] = cls._from_stacked(what, as_array(what, real))
         if guessed and not stacked and isinstance(arguments["A"], Bimatrix):
             warn(_GUESSED.format(" and ".join(guessed)), UserWarning)
         return cls(**arguments, dt=dt, name=name)
@@ -276,9 +275,8 @@ class Plant(Analysis[MatrixT], Immutable):
             ``A_linear`` and ``A_antilinear``. ``dt`` is -1 if it is unspecified, as in MATLAB.
         """
         matrices = {key: getattr(self, key) for key in "ABCD"}
-        return plain_arrays(matrices, antilinear="ABCD") | {
-            "dt": np.array(-1.0 if self.dt is True else self.dt)
-        }
+        dt = np.array(-1.0 if self.dt is True else self.dt)
+        return plain_arrays(matrices, antilinear="ABCD") | {"dt": dt}
 
     @property
     def _paired(self) -> tuple[Array, Array, Array, Array]:

@@ -93,9 +93,8 @@ def circular_noise(covariance: Numbers, steps: int, *, size: int | None = None, 
     (2, 101)
     """
     if size is None:
-        size = max(
-            getattr(covariance, "shape", None) or as_numbers("covariance", covariance).shape, default=1
-        )
+        shape = getattr(covariance, "shape", None) or as_numbers("covariance", covariance).shape
+        size = max(shape, default=1)
     size, steps = as_dimension("size", size), as_count("steps", steps, 0)
     check_record("steps", steps, size * (steps + 1))
     W = as_covariance("covariance", covariance, size)

@@ -94,17 +94,15 @@ def sample(
     period = 0.0 if dt is True else as_real("dt", dt)
     if period <= 0:
         raise ValueError(f"dt must be a positive sampling period; got {describe(dt)}.")
-    model = WidelyLinearSystem(
-        A, B, C if C is not None or D is None else _identity(A), D, states=states, inputs=inputs
-    )
+    output = _identity(A) if C is None and D is not None else C
+    model = WidelyLinearSystem(A, B, output, D, states=states, inputs=inputs)
     n, m = model.B.shape
     delays, speeds = _as_delays(delay, m), _for_each_input("frame_speed", frame_speed, m)
     waits = [math.ceil(samples) for samples in delays]
     check_dimension("The state with its delay", n + sum(waits))
     # Each waiting value, as its input and its age in samples.
-    waiting = [
-        (i, waits[i] - stage) for stage in range(max(waits, default=0)) for i in range(m) if waits[i] > stage
-    ]
+    stages = range(max(waits, default=0))
+    waiting = [(i, waits[i] - stage) for stage in stages for i in range(m) if waits[i] > stage]
     with np.errstate(all="ignore"):
         step, output = _assembled(model, period, delays, speeds, waiting)
     size, is_fractional = len(step), delays != waits
@@ -190,9 +188,8 @@ def _for_each_input(name: str, value: Any, m: int) -> list[float]:
 def _as_delays(delay: Numbers, m: int) -> list[float]:
     if isinstance(delay, bool):
         raise TypeError(f"delay must be a number of samples; got {describe(delay)}.")
-    delays = [
-        round(d) if abs(d - round(d)) <= _WHOLE * max(1, d) else d for d in _for_each_input("delay", delay, m)
-    ]
+    given = _for_each_input("delay", delay, m)
+    delays = [round(d) if abs(d - round(d)) <= _WHOLE * max(1, d) else d for d in given]
     if min(delays, default=0) < 0:
         raise ValueError(f"delay must be at least 0; got {describe(delay)}.")
     return delays

@@ -32,9 +32,8 @@ class SetPoints:
             self._equations = Multiword.of(M) - Multiword.of(eye)
             # In steady state, each state is what drives it over its rate of decay or of rotation.
             couplings = np.abs(A - np.diag(A.diagonal()))
-            rates = np.maximum(
-                np.abs(1 - A.diagonal()), (np.sqrt(couplings) * np.sqrt(couplings.T)).max(axis=1)
-            )
+            mutual = (np.sqrt(couplings) * np.sqrt(couplings.T)).max(axis=1)
+            rates = np.maximum(np.abs(1 - A.diagonal()), mutual)
             rates = np.where(rates > 0, rates, 1.0)[:, None]
             gains = np.nan_to_num(couplings / rates), np.nan_to_num(np.abs(B) / rates).max(axis=1, initial=0)
             x = max_plus_exponents(*gains, least_rate=1.0)[0]

@@ -8,13 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._arguments import (
-    as_covariance,
-    as_weight,
-    full_weight,
-    require_semidefinite,
-    symmetrized,
-)
+from .._arguments import as_covariance, as_weight, full_weight, require_semidefinite, symmetrized
 from .._limits import limits
 from .._numerics.controllability import UncontrollableMode
 from .._numerics.linalg import EPS, Array, norm

@@ -60,9 +60,8 @@ def uncontrollable_mode(A: Array, B: Array, radius: float = 0.0) -> Uncontrollab
         participation = np.abs(w) / np.abs(w).max()
         participation[participation < _MIN_PARTICIPATION] = 0
         w = np.where(participation > 0, w, 0)
-        return UncontrollableMode(
-            complex(pole), ldexp(w, exponents[participation > 0].min() - exponents), participation
-        )
+        direction = ldexp(w, exponents[participation > 0].min() - exponents)
+        return UncontrollableMode(complex(pole), direction, participation)
 
 
 def _input_exponents(B: Array) -> Array:

@@ -56,13 +56,11 @@ def least_norm(M: Multiword, rhs: Array, rows: Array, columns: Array) -> LeastNo
     for equations, unknowns in _independent_parts(M.high):
         if rhs[equations].any():
             part = M.map(operator.itemgetter(np.ix_(equations, unknowns)))
-            z[unknowns], residual[equations], error[unknowns] = _solve(
-                part, rhs[equations], columns[unknowns]
-            )
+            solved = _solve(part, rhs[equations], columns[unknowns])
+            z[unknowns], residual[equations], error[unknowns] = solved
     exponents = columns[:, None] + size
-    return LeastNormSolution(
-        ldexp(z, exponents), ldexp(residual, size), ldexp(rhs, size), ldexp(error, exponents)
-    )
+    z, error = ldexp(z, exponents), ldexp(error, exponents)
+    return LeastNormSolution(z, ldexp(residual, size), ldexp(rhs, size), error)
 
 
 def invert(M: Array) -> Array | None:

@@ -27,12 +27,8 @@ _SLOW = 3e-3
 def poles(A: Array) -> Array:
     """The 2n poles ``+-sqrt(eig(~A A))``. If ``A`` is real, the first n are its eigenvalues."""
     with np.errstate(all="ignore"):
-        roots = np.concatenate(
-            [
-                _roots(A[block][:, block])
-                for block in sorted(irreducible_blocks(A), key=lambda block: block[0])
-            ]
-        )
+        blocks = sorted(irreducible_blocks(A), key=lambda block: block[0])
+        roots = np.concatenate([_roots(A[block][:, block]) for block in blocks])
     return np.concatenate([roots, -roots])
 
 

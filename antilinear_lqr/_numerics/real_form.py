@@ -44,10 +44,8 @@ def from_stacked(real: Array) -> Array:
 
 
 def _reorder(real: Array, to_pairs: bool) -> Array:
-    rows, columns = (
-        np.arange(size).reshape((2, size // 2) if to_pairs else (size // 2, 2)).T.ravel()
-        for size in real.shape[-2:]
-    )
+    shape = (2, -1) if to_pairs else (-1, 2)
+    rows, columns = (np.arange(size).reshape(shape).T.ravel() for size in real.shape[-2:])
     return real.take(rows, -2).take(columns, -1)
 
 

@@ -44,9 +44,8 @@ def _schur_solver(A: Array) -> Callable[[Multiword], Multiword]:
         Y = hmul(Z, mul((W + hmul(A, mul(W.conj(), A))).astype(complex), Z))
         for j in range(len(A)):
             known = Y[:, j] + np.einsum("ik,k", lower, np.einsum("ik,k", Y[:, :j], U[:j, j]))
-            Y[:, j] = scipy.linalg.solve_triangular(
-                eye - U[j, j] * lower, known, lower=True, check_finite=False
-            )
+            triangle = eye - U[j, j] * lower
+            Y[:, j] = scipy.linalg.solve_triangular(triangle, known, lower=True, check_finite=False)
         X = mul(mul(Z, Y), Z.conj().T)
         return Multiword.of(X if np.iscomplexobj(A) else X.real)
 

@@ -43,20 +43,15 @@ class Transfer:
         order = np.concatenate(blocks)
         A, B, C = A[np.ix_(order, order)], B[order], C[:, order]
         exponents = np.frexp(balancing_scales(A, np.abs(B).max(axis=1, initial=0), np.abs(C).max(axis=0)))[1]
-        self.A, self.B, self.C = (
-            diagonal_similarity(A, exponents),
-            ldexp(B, -exponents[:, None]),
-            ldexp(C, exponents),
-        )
+        self.A = diagonal_similarity(A, exponents)
+        self.B, self.C = ldexp(B, -exponents[:, None]), ldexp(C, exponents)
         self.D, shifted = D, self.A - np.eye(n)
         U, inverse, diagonal = (np.zeros((n, n), complex, order="F") for _ in range(3))
         ends = np.cumsum([len(block) for block in blocks])
         inside = np.zeros((n, n), bool)
-        for block in map(slice, [0, *ends], ends):
-            diagonal[block, block], U[block, block], inverse[block, block] = _triangular_form(
-                shifted[block, block]
-            )
-            inside[block, block] = True
+        for rows in map(slice, [0, *ends], ends):
+            diagonal[rows, rows], U[rows, rows], inverse[rows, rows] = _triangular_form(shifted[rows, rows])
+            inside[rows, rows] = True
         self._T = diagonal
         if len(blocks) > 1:
             self._T += mul(inverse, mul(np.where(inside, 0j, shifted), U))
@@ -113,9 +108,8 @@ class Transfer:
         weights = np.exp(2.4j * np.arange(B.shape[1])) / np.maximum(np.abs(B).max(axis=0), 1e-300)
         y, b, d = weights @ Y, B.dot(weights)[:, None], D.dot(weights)[:, None]
         distance, errors = np.abs(s - poles).min(axis=0), np.zeros(len(s))
-        largest = self._largest = np.maximum(
-            self._largest, np.where(np.isfinite(H), np.abs(H), 0).max(axis=2)
-        )
+        finite = np.where(np.isfinite(H), np.abs(H), 0)
+        largest = self._largest = np.maximum(self._largest, finite.max(axis=2))
         # If the frequencies that are most at risk have digits to spare, the others need no residual.
         # A small output is at risk beside its terms, and a large state beside the largest output.
         risk = np.abs(y).max(axis=0) / distance
@@ -143,9 +137,8 @@ class Transfer:
     def _refined(self, B: Array, D: Array, s: Array, largest: Array) -> tuple[Array, Array]:
         m, count = B.shape[1], len(s)
         # The rounded 1 + s is off the circle by half of |1 + s|^2 - 1.
-        radial = np.array(
-            [float((1 + Fraction(x.real)) ** 2 + Fraction(x.imag) ** 2 - 1) for x in s.tolist()]
-        )
+        exact = ((1 + Fraction(x.real)) ** 2 + Fraction(x.imag) ** 2 - 1 for x in s.tolist())
+        radial = np.fromiter(exact, float)
         low, s = np.tile(-radial / 2 * (1 + s), m), np.tile(s, m)
         B, D = np.repeat(B, count, axis=1), np.repeat(D, count, axis=1)
         A, C, shift = (Multiword.of(M.astype(complex)) for M in (self.A, self.C, np.diag(s)))

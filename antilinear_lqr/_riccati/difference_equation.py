@@ -73,14 +73,11 @@ def _double_steps(eq: Equation, F: Array, X: Array) -> tuple[int, float]:
         error_bound = hmul(T, mul(error_bound, T))
         carried = math.sqrt(coupling) * math.sqrt(abs(error_bound.trace()))
         # The cost is stationary in the gain, and T is rounded as much as its terms are.
-        stage = (
-            (d[:, None] * np.abs(T)).sum(axis=0) + (input_weight[:, None] * gain).sum(axis=0) + state_weight
-        )
+        through_inputs = (input_weight[:, None] * gain).sum(axis=0)
+        stage = (d[:, None] * np.abs(T)).sum(axis=0) + through_inputs + state_weight
         second_order = EPS * closed_loop * closed_loop * EPS * (gain_scale * input_scale).sum()
-        error_bound[diagonal] += (
-            EPS * (stage * stage + closed_loop * _diagonal_bound(np.abs(X[k])) + (S.T * gain).sum(axis=0))
-            + second_order
-        )
+        terms = stage * stage + closed_loop * _diagonal_bound(np.abs(X[k])) + (S.T * gain).sum(axis=0)
+        error_bound[diagonal] += EPS * terms + second_order
         error = max(ratio(norm(error_bound), norm(X[k])), ratio(rounded + carried, norm(F[k])))
         if not (error <= _GOAL and EPS * (gain_scale * input_scale).sum() < 1e-3 and norm(X[k]) < _LARGEST):
             return taken, worst

@@ -91,9 +91,8 @@ def balance(eq: Equation, terminal: Array | None = None) -> Scaling:
     uniform = max(d) <= SPREAD * min(d)
     if uniform and max(e) <= SPREAD * min(e) and 1 / _RANGE < common < _RANGE:
         return Scaling()
-    return Scaling(
-        (np.ones_like(states) if uniform else states) * power_of_two(np.array(common)), inputs, uniform
-    )
+    states = np.ones_like(states) if uniform else states
+    return Scaling(states * power_of_two(np.array(common)), inputs, uniform)
 
 
 def solution_scales(eq: Equation, X: Array) -> Array | None:

@@ -36,9 +36,9 @@ def mismatches(gain: Any, law: Law | None, plant: Plant, exogenous: Exogenous) -
     found: list[Warning] = []
     model = gain._law.plant if isinstance(gain, Controller) else getattr(gain, "plant", None)
     if isinstance(model, Plant) and not model._has_period_of(plant):
-        message = "gain was designed for dt = {:g}, but the plant has dt = {:g}, and it runs at that period."
+        fault = f"gain was designed for dt = {model.dt:g}, but the plant has dt = {plant.dt:g}"
         found.append(
-            UserWarning(message.format(model.dt, plant.dt) + " Sample the model and the plant alike.")
+            UserWarning(f"{fault}, and it runs at that period. Sample the model and the plant alike.")
         )
     noise = exogenous.measurement_noise
     reads_only_state = law is not None and gain is not None and not law.reads("output")

@@ -43,7 +43,5 @@ def as_setpoint(setpoint: Any, n: int, m: int, runs: int) -> tuple[Array, Array]
         raise TypeError(
             f"setpoint must be a pair (x_ref, u_ref), as from equilibrium; got {describe(setpoint)}."
         )
-    x_ref, u_ref = setpoint
-    return for_each_run("x_ref of setpoint", x_ref, n, runs), for_each_run(
-        "u_ref of setpoint", u_ref, m, runs
-    )
+    x_ref = for_each_run("x_ref of setpoint", setpoint[0], n, runs)
+    return x_ref, for_each_run("u_ref of setpoint", setpoint[1], m, runs)
