@@ -109,7 +109,7 @@ def to_c(design: Feedback, name: str, *, dtype: Literal["float32", "float64"] = 
         _require_explicit(law)
     notes = _description(table, writer := Writer(name, dtype))
     table = table._replace(laws=[law.with_reference(quietly=True) for law in table.laws])
-    laws = [law.from_state().remembering() for law in table.laws]
+    laws = [law.from_state().remembering for law in table.laws]
     if not laws[0].memory_labels:  # C has no empty array
         zeros = np.zeros((2 * laws[0].plant.ninputs, 2))
         laws = [law.extended(["unused"], zeros, {"memory": zeros[:2]}) for law in laws]
@@ -150,7 +150,7 @@ def _description(table: LawTable, writer: Writer) -> dict[str, str]:
     states = [label for i, label in enumerate(plant.state_labels) if i not in law.waiting]
     groups: dict[str, list[str]] = {law.measurement: states if law.reads("state") else plant.output_labels}
     groups |= {"reference": law.reference_labels, "feedforward, command and applied": plant.input_labels}
-    groups["the memory's x"] = law.remembering().memory_labels or ["unused"]
+    groups["the memory's x"] = law.remembering.memory_labels or ["unused"]
     lines = []
     for group, labels in groups.items():
         lines.append(f"{group}:")

@@ -88,7 +88,7 @@ class Controller:
         self._design, self._table = design, design._table()
         self._law = law = self._table.laws[0]
         # For each law, with the output measured and with the output from its model.
-        pairs = [(one.remembering(), one.from_state().remembering()) for one in self._table.laws]
+        pairs = [(one.remembering, one.from_state().remembering) for one in self._table.laws]
         self._matrices = [[_Matrices.of(one) for one in pair] for pair in pairs]
         self._measured = np.delete(np.arange(law.plant.nstates), waiting_states(law.plant))
         sizes = pairs[0][0].sizes
@@ -253,7 +253,7 @@ class Controller:
         """Returns any distance that an internal model leaves between the next input and ``applied``."""
         work, f, from_model = self._work(**signals)
         u, law = as_pairs(as_vector("applied", applied, self._law.plant.ninputs)), self._table.at(parameter)
-        law = (law.from_state() if from_model else law).remembering()
+        law = (law.from_state() if from_model else law).remembering
         (rest, correction), pairs = take_over_terms(law), work.view(float)
         with np.errstate(all="ignore"):
             told, memory = u if f is None else u - f, pairs[: len(correction)]
@@ -282,7 +282,7 @@ class Controller:
             else:
                 name = "state" + f", if not the {len(measured)} measured," * (x.size != law.plant.nstates)
                 work[slots["state"]] = x = as_vector(name, x, law.plant.nstates)
-                work[len(law.memory_labels) : len(self._memory)] = x[law.waiting]
+                work[len(law.memory_labels) : len(self._memory)] = x.take(law.waiting)
         for port, value in given.items():
             if value is not None:
                 work[slots[port]] = as_vector(port, value, slots[port].stop - slots[port].start)

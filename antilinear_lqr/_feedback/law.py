@@ -153,6 +153,7 @@ class Law:
             return False
         return spectral_radius(self.update["memory"][self.own_rows, self.own_rows]) >= 1 - ON_CIRCLE
 
+    @cached_property
     def remembering(self) -> Law:
         """The law on a machine, which keeps a copy of the `waiting` states at the end of its memory.
 

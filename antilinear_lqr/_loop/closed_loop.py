@@ -28,7 +28,7 @@ def input_sensitivity(plant: Plant, law: Law) -> Plant:
     """From a disturbance to the input that the plant receives."""
     eye, labels = np.eye(2 * plant.ninputs), plant.input_labels
     output = np.zeros((len(eye), 2 * plant.nstates)), eye, eye
-    return _loop(plant, law.remembering(), "disturbance", output, with_suffix(labels, "dist"), labels)
+    return _loop(plant, law.remembering, "disturbance", output, with_suffix(labels, "dist"), labels)
 
 
 def output_sensitivity(plant: Plant, law: Law) -> Plant:

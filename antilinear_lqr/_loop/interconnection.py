@@ -94,7 +94,6 @@ def interconnect(plant: Plant, law: Law, exogenous: Exogenous) -> Interconnectio
 
     command, feedthrough, offset = read(law.command, B.shape[1])
     update, update_on_u, update_offset = read(law.update, size)
-    forcing = total(_padded(total(apply(B, disturbance), w), 0, size), _padded(update_offset, n, 0))
     return Interconnection(
         np.vstack([np.hstack([A, np.zeros((n, size))]), update]),
         np.vstack([B, update_on_u]),
@@ -102,11 +101,13 @@ def interconnect(plant: Plant, law: Law, exogenous: Exogenous) -> Interconnectio
         feedthrough if feedthrough.any() else None,
         np.vstack([np.zeros_like(B), law.update.get("saturation_error", np.zeros_like(update_on_u))]),
         total(offset, known, feedforward),
-        forcing,
+        _joined(total(apply(B, disturbance), w), update_offset, n, size),
     )
 
 
-def _padded(signal: Array | None, before: int, after: int) -> Array | None:
-    if signal is None or not before + after:
-        return signal
-    return np.pad(signal, ((0, 0), (0, 0), (before, after)))
+def _joined(first: Array | None, second: Array | None, n: int, size: int) -> Array | None:
+    """One signal from two, of ``n`` and ``size`` entries."""
+    if not size or (first is None and second is None):
+        return first
+    shape = np.broadcast_shapes(*(part.shape[:2] for part in (first, second) if part is not None))
+    return np.concatenate([filled(first, (*shape, n)), filled(second, (*shape, size))], axis=2)

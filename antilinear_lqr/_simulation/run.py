@@ -117,7 +117,7 @@ def simulate(
     runs, (law, limit) = max(1, x0.size // n), _law_of(gain, plant, steps, resume)
     waiting: list[int] = []
     if law and gain is not None:
-        waiting, law = law.waiting, law.remembering()
+        waiting, law = law.waiting, law.remembering
     size = n + (len(law.memory_labels) if law else 0)
     check_record("steps", steps, (size + m + p) * runs * (steps + 1))
     x0 = as_vectors("x0", x0, n)
