@@ -91,6 +91,21 @@ def test_a_coarse_interval_is_named():
     assert len(caught) == len(schedule.warnings) == 1
 
 
+@pytest.mark.parametrize(("end", "is_coarse"), [(10, False), (14, True)])
+def test_a_stable_interval_is_coarse_once_it_loses_a_fifth_of_the_margin(end, is_coarse, recwarn):
+    def design_at(speed):
+        return al.lqi(al.sample(-1 - 1j * speed, 1, dt=0.1), 1, 1, 1)
+
+    exact, law = design_at(end / 2), al.gain_schedule(design_at, [0, end]).at(end / 2)
+    assert (0 < law.margins(exact.plant).disk < 0.8 * exact.margins().disk) == is_coarse
+    assert sum("has a disk margin of" in str(found.message) for found in recwarn) == is_coarse
+
+
+def test_a_list_of_designs_is_not_a_function():
+    with pytest.raises(TypeError, match=r"^design_at must be a function"):
+        al.gain_schedule([DESIGNS["servo"](p) for p in POINTS], POINTS)
+
+
 @pytest.mark.parametrize("points", [[2, 1], [1, 1], [], [1, np.nan], [1j, 2], [[1, 2], [3, 4]], "text"])
 def test_bad_points_are_named(points):
     with pytest.raises((ValueError, TypeError), match=r"^points"):

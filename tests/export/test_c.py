@@ -254,3 +254,9 @@ def test_a_loop_that_rounding_makes_unstable_warns():
     with pytest.warns(al.AccuracyWarning, match="In float32 the loop is not stable"):
         al.to_c(design, "x")
     al.to_c(design, "x", dtype="float64")
+
+
+@pytest.mark.parametrize(("C", "holds_all"), [([1, 0], True), (np.eye(2), False)])
+def test_the_header_says_if_a_reference_may_be_replaced(C, holds_all):
+    design = al.lqr(al.WidelyLinearSystem([[0.5j, 1], [0, 0.3]], [0, 1], C), 1, 1)
+    assert ("replaced by the nearest" not in al.to_c(design, "loop").header) == holds_all

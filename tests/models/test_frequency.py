@@ -334,6 +334,13 @@ def test_the_plot_draws_the_mirror_term_and_unwraps_the_phase():
         assert abs(angle.get_ydata()[300]) <= 180
 
 
+def test_each_channel_is_drawn_with_its_own_mirror_term(rng):
+    plant = al.WidelyLinearSystem(al.Bimatrix(0.5j, 0.2), al.Bimatrix(*gaussian(rng, 2, 2)[:, None]))
+    direct, mirror = response = plant.frequency_response(np.linspace(-3, 3, 7))
+    drawn = [10 ** (line.get_ydata() / 20) for line in response.plot()[0].lines]
+    assert np.allclose(drawn, np.abs([direct[0, 0], mirror[0, 0], direct[0, 1], mirror[0, 1]]))
+
+
 @pytest.mark.parametrize("rate", [-400, 400])
 def test_modes_of_a_tiny_or_a_huge_matrix(rate):
     assert al.sample(rate + 1j, 1, dt=1).modes().frequency == pytest.approx([abs(rate + 1j)])
