@@ -10,7 +10,7 @@ from .._models.names import if_distinct, with_suffix
 from .._models.plant import Plant
 from .._models.widely_linear import WidelyLinearSystem
 from .._numerics.linalg import under_feedback
-from .._numerics.real_form import is_linear, paired, parts
+from .._numerics.real_form import is_linear, kept_linear
 from .interconnection import Exogenous, filled, interconnect
 
 
@@ -55,8 +55,7 @@ def _loop(
         C, D, direct = output
         C = under_feedback(np.pad(C, ((0, 0), (0, len(A) - C.shape[1]))), D, -command)
         matrices += [C, D @ offset + direct]
-    if all(map(is_linear, (*plant._paired, *law.plant._paired, *law.gains))):  # but for rounding
-        matrices = [paired(parts(M)[0]) for M in matrices]
+    matrices = kept_linear(matrices, (*plant._paired, *law.plant._paired, *law.gains))
     states = if_distinct(plant.state_labels + law.memory_labels)
     kind = kind or WidelyLinearSystem
     return kind._of_paired(matrices, dt=plant.dt, states=states, inputs=inputs, outputs=outputs)

@@ -16,7 +16,7 @@ import scipy.linalg
 
 from .._arguments import as_numbers, as_real
 from .._numerics.linalg import Array
-from .._numerics.real_form import is_linear, paired, parts
+from .._numerics.real_form import kept_linear
 from .bimatrix import Bimatrix, MatrixLike
 from .names import made_distinct
 from .plant import Plant, refuse_statespace
@@ -195,8 +195,7 @@ def _wired(blocks: list[Block], *wiring: Array) -> WidelyLinearSystem:
     else:
         y = np.linalg.solve(closing, given)
     matrices = [*np.hsplit(np.hstack([A, B @ into]) + B @ loop @ y, [n]), *np.hsplit(out @ y, [n])]
-    if all(is_linear(M) for block in blocks for M in block.matrices):  # but for rounding
-        matrices = [paired(parts(M)[0]) for M in matrices]
+    matrices = kept_linear(matrices, (M for block in blocks for M in block.matrices))
     plants = [block.plant for block in blocks if block.plant is not None]
     dt = next((plant.dt for plant in plants if plant.dt is not True), True)
     states = made_distinct([plant.state_labels for plant in plants])

@@ -5,7 +5,7 @@ Users and python-control see the *stacked* order ``[Re x; Im x]``. Inside the li
 joins their matrices block by block. Every function here takes leading axes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -33,6 +33,11 @@ def is_linear(real: Array) -> bool:
     """Whether the paired matrix has no antilinear part at all."""
     (a, b), (c, d) = ((real[..., i::2, 0::2], real[..., i::2, 1::2]) for i in (0, 1))
     return not (np.count_nonzero(a != d) or np.count_nonzero(b != -c))
+
+
+def kept_linear(results: list[Array], given: Iterable[Array]) -> list[Array]:
+    """If the ``given`` maps are all linear, their results without the antilinear parts left by rounding."""
+    return [paired(parts(M)[0]) for M in results] if all(map(is_linear, given)) else results
 
 
 def to_stacked(real: Array) -> Array:
