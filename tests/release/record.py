@@ -20,6 +20,24 @@ def parameters(function):
     ]
 
 
+def scheduled_servo(speed):
+    plant = al.sample(al.Bimatrix(-1 - 1j * speed, 0.3), 2, dt=0.1, delay=1, states="i")
+    return al.lqi(plant, [1, 0], 0.1, speed)
+
+
+def own_controller(plant):
+    pi = al.WidelyLinearSystem(1, 0.1 + 0.05j, 1, 0.8)
+    return al.error_feedback(plant, al.series(pi, al.WidelyLinearSystem(0.3j, 1, 0.2, 0.7)))
+
+
+def in_mid_run(design, **parameter):
+    """After two samples that stay clear of the limit."""
+    controller = al.Controller(design, limit=40)
+    for measured in (1, 1j):
+        controller.step(measured, measured, reference=2, **parameter)
+    return controller
+
+
 def samples():
     A, B, C = [[1, 1j], [0.2, 1 + 1j]], [0.5j, 1], [1, 0.3 - 1j]
     plant = al.AntilinearSystem(A, B, C, 0.1j, dt=0.1, name="rig", states=["p", "q"], inputs="v")
@@ -41,6 +59,8 @@ def samples():
         controller.step(output=output, reference=2)
     results += [motor, servo, controller, motor.frequency_response([1, -2]), motor.modes(), servo.margins()]
     results += [servo.estimator.filter([1, np.nan, 2j])]
+    schedule, law = al.gain_schedule(scheduled_servo, [1, 2, 3]), own_controller(motor)
+    results += [schedule, law, al.to_c(servo, "current")]
     found = {type(result).__name__: result for result in results}
     for name in al.__all__:
         if name.endswith(("Error", "Warning")):
@@ -50,6 +70,9 @@ def samples():
     for state in ([1, 0], [1j, 0.3]):
         resonant.step(state, reference=2)
     return found | {
+        "scheduled controller": in_mid_run(schedule, parameter=1.4),
+        "own controller": in_mid_run(law),
+        "interpolated law": schedule.at(1.4),
         "resonant controller": resonant,
         "resonant run": al.simulate(motor, x0, 6, gain=resonant, reference=2),
         "used design": used,
@@ -90,6 +113,10 @@ def contents(thing):
     fields = vars(thing) | (thing._asdict() if isinstance(thing, tuple) else {})
     if isinstance(thing, al.Design | al.Solution):  # what was computed on first use is under a private key
         fields = {key.lstrip("_"): getattr(thing, key.lstrip("_")) for key in fields}
+    if isinstance(thing, al.Schedule):
+        return {"points": thing.points, "warnings": thing.warnings}
+    if isinstance(thing, al.FeedbackLaw):
+        return {"plant": contents(thing.plant)}
     fields |= {"args": thing.args} if isinstance(thing, Exception) else {}
     return {key: contents(value) for key, value in fields.items()}
 

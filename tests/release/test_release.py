@@ -1,6 +1,7 @@
 """Programs and pickles made with earlier releases keep working.
 
-record.py made the files that are read here, with 0.1.0 (commit 65b5429), 0.2.0 (6f75e71) and 0.3.0 (9191b28).
+record.py made the files that are read here, with 0.1.0 (commit 65b5429), 0.2.0 (6f75e71), 0.3.0 (9191b28) and
+0.4.0 (071df37).
 """
 
 import functools
@@ -17,7 +18,7 @@ from support import error
 
 import antilinear_lqr as al
 
-from .record import parameters
+from .record import in_mid_run, own_controller, parameters, scheduled_servo
 
 
 class Unpickler(pickle.Unpickler):
@@ -31,7 +32,7 @@ def loads(stored):
     return Unpickler(io.BytesIO(stored)).load()
 
 
-RELEASES = ("0.1.0", "0.2.0", "0.3.0")
+RELEASES = ("0.1.0", "0.2.0", "0.3.0", "0.4.0")
 FOLDER = Path(__file__).parent
 INTERFACE = {release: json.loads((FOLDER / f"{release}.json").read_text()) for release in RELEASES}
 STORED = {release: loads((FOLDER / f"{release}.pickle").read_bytes()) for release in RELEASES}
@@ -169,3 +170,22 @@ def test_a_stored_estimator_says_what_it_lacks(opened):
         opened("Estimator").filter([1, 2])
     with pytest.raises(ValueError, match="no filter gain"):
         al.lqi(opened("AntilinearSystem"), 1, 1, 1, estimator=load("0.1.0", "Estimator"), form="filter")
+
+
+def test_a_stored_schedule_and_its_controller_go_on_as_they_did():
+    fresh = al.gain_schedule(scheduled_servo, [1, 2, 3])
+    expected = in_mid_run(fresh, parameter=1.4).step(3, reference=2, parameter=1.4)
+    controllers = load("0.4.0", "scheduled controller"), in_mid_run(load("0.4.0", "Schedule"), parameter=1.4)
+    for controller in controllers:
+        assert error(controller.step(3, reference=2, parameter=1.4), expected) < 1e-12
+    assert error(in_mid_run(load("0.4.0", "interpolated law")).step(3, reference=2), expected) < 1e-12
+
+
+def test_a_stored_law_and_its_controller_go_on_as_they_did():
+    stored = load("0.4.0", "FeedbackLaw")
+    fresh = own_controller(stored.plant)
+    expected = in_mid_run(fresh).step(output=3, reference=2)
+    for controller in (load("0.4.0", "own controller"), in_mid_run(stored)):
+        assert error(controller.step(output=3, reference=2), expected) < 1e-13
+    for key, M in fresh.to_dict().items():
+        assert np.allclose(stored.to_dict()[key], M, rtol=1e-13, atol=1e-15)
