@@ -7,7 +7,11 @@ Start with `AntilinearSystem`, `lqr` and `simulate`. The names in ``__all__`` ar
 import copyreg as _copyreg
 import typing as _typing
 
-from ._controllers.feedback_law import FeedbackLaw, error_feedback, state_feedback
+from ._analysis.margins import Margins
+from ._codegen.c_code import CCode, to_c
+from ._controllers.controller import Controller
+from ._controllers.feedback_law import FeedbackLaw
+from ._controllers.own import error_feedback, state_feedback
 from ._controllers.schedule import Schedule, gain_schedule
 from ._design.batch import Batch, lqr_batch
 from ._design.compensator import Compensator, lqg
@@ -15,9 +19,6 @@ from ._design.estimator import Estimator, lqe
 from ._design.horizon import Plan, finite_horizon_lqr
 from ._design.regulator import Design, lqr
 from ._design.servo import Servo, lqi
-from ._equations.cdare import Solution, TransformedDARE, normalized_residual, solve_cdare, transform_cdare
-from ._equations.progress import History, Step
-from ._equations.stein import solve_conjugate_stein
 from ._errors import (
     AccuracyWarning,
     BatchWarning,
@@ -29,13 +30,7 @@ from ._errors import (
     NotStabilizableError,
     RiccatiError,
 )
-from ._evidence.proof import Proof, prove
-from ._evidence.report import Report
-from ._evidence.verification import verify
-from ._export.c_code import CCode, to_c
-from ._feedback.controller import Controller
 from ._limits import limits
-from ._loop.margins import Margins
 from ._models.antilinear import AntilinearSystem
 from ._models.bimatrix import Bimatrix
 from ._models.connections import append, feedback, parallel, series
@@ -46,11 +41,17 @@ from ._models.real_form import from_real_matrix, from_real_signal, to_real_matri
 from ._models.sampling import sample
 from ._models.steady_state import equilibrium
 from ._models.widely_linear import WidelyLinearSystem
+from ._riccati.cdare import Solution, TransformedDARE, normalized_residual, solve_cdare, transform_cdare
 from ._riccati.fast_path import compiled as _riccati_compiled
+from ._riccati.history import History, Step
 from ._simulation.filtering import Estimates
 from ._simulation.loops import compiled as _loop_compiled
-from ._simulation.run import simulate
+from ._simulation.simulate import simulate
 from ._simulation.trajectory import Trajectory
+from ._stein import solve_conjugate_stein
+from ._verification.proof import Proof, prove
+from ._verification.report import Report
+from ._verification.verify import verify
 from ._version import __version__ as __version__
 
 compiled: bool = _riccati_compiled and _loop_compiled

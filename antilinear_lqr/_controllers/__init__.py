@@ -1,1 +1,1 @@
-"""Controllers that are not the result of a design: the user's own, and schedules."""
+"""What every controller shares, the user's own controllers, schedules, and `Controller`, which steps them."""

@@ -12,11 +12,10 @@ import numpy as np
 
 from .._arguments import Numbers, as_array, describe, is_vector
 from .._errors import emit
-from .._feedback.controller import Feedback
-from .._feedback.law import Law
-from .._feedback.table import LawTable
-from .._loop.margins import TimeInvariant
+from .._law.law import Law
+from .._law.table import LawTable
 from .._numerics.linalg import Array, frozen
+from .base import Feedback, TimeInvariant
 from .feedback_law import FeedbackLaw
 
 # The share of a design's disk margin that the interpolated law must keep.

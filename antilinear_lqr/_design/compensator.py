@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 
 from .._arguments import require_choice
-from .._export.statespace import export, law_arrays
-from .._feedback.law import Law, Terms, predictor
-from .._interop import StateSpace
-from .._loop.margins import TimeInvariant
+from .._controllers.base import TimeInvariant
+from .._controllers.export import export, law_arrays
+from .._hints import StateSpace
+from .._law.law import Law, Terms, predictor
 from .._models.bimatrix import MatrixLike, real_map
 from .._models.names import with_suffix
 from .._models.plant import Plant, as_plant

@@ -10,7 +10,7 @@ from typing import Any, Generic, NamedTuple, Self
 import numpy as np
 
 from .._arguments import Numbers, require_semidefinite
-from .._equations.derived import own_copy
+from .._derived import own_copy
 from .._errors import Breakdown, NoSolutionError, NotDetectableError, emit
 from .._models.bimatrix import Bimatrix, MatrixLike, real_map, working
 from .._models.plant import Plant, as_plant
@@ -39,7 +39,8 @@ from .._riccati.equation import Equation
 from .._riccati.options import Options
 from .._riccati.pipeline import Result
 from .._simulation.filtering import Estimates, run_filter
-from .solving import gain_on_next_state, solve_for, solve_within
+from .radius import solve_within
+from .solving import gain_on_next_state, solve_for
 
 # About 140 bits. An error d in the noise moves an undriven pole from the unit circle by sqrt(d / RN).
 _NOISE_SLICES = 4

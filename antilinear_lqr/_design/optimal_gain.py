@@ -7,11 +7,11 @@ from typing import Any, Generic
 import numpy as np
 
 from .._arguments import Numbers, as_vectors
+from .._controllers.base import Feedback
+from .._controllers.export import export
 from .._errors import WARNING_THRESHOLD, AccuracyWarning, warn
-from .._export.statespace import export
-from .._feedback.controller import Feedback
-from .._feedback.law import Law
-from .._interop import StateSpace
+from .._hints import StateSpace
+from .._law.law import Law
 from .._models.bimatrix import conjugate_gain, real_map, working
 from .._models.plant import Plant
 from .._models.typing import MatrixT

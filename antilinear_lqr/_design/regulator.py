@@ -8,17 +8,13 @@ from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 
+from .._analysis.closed_loop import closed_loop
 from .._arguments import Numbers
-from .._equations.derived import derived, own_copy
-from .._equations.progress import History, Method, Step, check_options
+from .._controllers.base import TimeInvariant
+from .._controllers.export import reference_arrays
+from .._derived import derived, own_copy
 from .._errors import emit
-from .._evidence.proof import Proof, prove
-from .._evidence.report import Report
-from .._evidence.verification import verify
-from .._export.statespace import reference_arrays
-from .._interop import Axes
-from .._loop.closed_loop import closed_loop
-from .._loop.margins import TimeInvariant
+from .._hints import Axes
 from .._models.antilinear import AntilinearSystem
 from .._models.bimatrix import Bimatrix, Matrix, MatrixLike, conjugate_gain, real_map, working
 from .._models.plant import Plant, as_plant, refuse_statespace
@@ -29,10 +25,14 @@ from .._numerics.linalg import Array, under_feedback
 from .._numerics.real_form import to_stacked
 from .._riccati.equation import Equation
 from .._riccati.extended_precision import exact_residual
-from .._riccati.options import Options
+from .._riccati.history import History, Step
+from .._riccati.options import Method, Options, check_options
 from .._riccati.pipeline import REGULATOR
+from .._verification.proof import Proof, prove
+from .._verification.report import Report
+from .._verification.verify import verify
 from .optimal_gain import OptimalGain
-from .solving import solve_within
+from .radius import solve_within
 
 
 def regulator_equation(A: Matrix, B: Matrix, Q: Matrix, R: Matrix, N: Matrix | None = None) -> Equation:
@@ -176,7 +176,7 @@ class Design(Unpacks[MatrixT], OptimalGain[MatrixT], TimeInvariant[MatrixT]):
         -------
         matplotlib.axes.Axes
         """
-        from .._interop.plots import plot_poles
+        from .._plots.poles import plot_poles
 
         return plot_poles(self.plant.poles(), self.E, ax)
 

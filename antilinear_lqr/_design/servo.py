@@ -11,14 +11,12 @@ from typing import Any, Generic, Literal
 import numpy as np
 
 from .._arguments import Numbers, describe, require_choice
+from .._controllers.base import TimeInvariant
+from .._controllers.export import export, law_arrays
 from .._errors import NotStabilizableError, emit, warn
-from .._evidence.proof import Proof, prove
-from .._evidence.report import Report
-from .._export.statespace import export, law_arrays
-from .._feedback.law import Law, Terms
-from .._interop import StateSpace
+from .._hints import StateSpace
+from .._law.law import Law, Terms
 from .._limits import check_dimension
-from .._loop.margins import TimeInvariant
 from .._models.antilinear import AntilinearSystem
 from .._models.bimatrix import Bimatrix, MatrixLike, real_map
 from .._models.names import if_distinct
@@ -29,6 +27,8 @@ from .._models.widely_linear import WidelyLinearSystem
 from .._numerics.linalg import Array
 from .._numerics.poles import MARGINAL, ON_CIRCLE
 from .._riccati.options import Options
+from .._verification.proof import Proof, prove
+from .._verification.report import Report
 from .compensator import Form, estimate_feedback
 from .estimator import Estimator, error_poles
 from .internal_model import InternalModel, as_frequencies, as_tracked

@@ -18,7 +18,7 @@ import numpy as np
 
 from .._arguments import Numbers, as_array, as_numbers, is_vector
 from .._errors import warn, warn_if_inaccurate
-from .._interop import Axes
+from .._hints import Axes
 from .._limits import check_record
 from .._numerics.level_set import peak, pole_angles
 from .._numerics.linalg import Array, norm, real_if_possible
@@ -89,7 +89,7 @@ class FrequencyResponse:
         -------
         ndarray of matplotlib.axes.Axes
         """
-        from .._interop.frequency_plots import plot_bode
+        from .._plots.frequency import plot_bode
 
         prefix = self.name if label is None else label
         start = f"{prefix}: " if prefix else ""

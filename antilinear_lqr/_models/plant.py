@@ -11,13 +11,13 @@ import numpy as np
 
 from .._arguments import as_array, as_matrix, as_nonnegative, as_numbers, as_square, describe
 from .._errors import warn
-from .._interop import StateSpace
+from .._hints import StateSpace
 from .._numerics.controllability import UncontrollableMode
 from .._numerics.linalg import Array, frozen
 from .._numerics.real_form import to_stacked
-from .analysis import Analysis
 from .bimatrix import Bimatrix, Immutable, MatrixLike, brief, real_map
 from .names import Names, as_label, as_labels, pairing, real_labels, warn_of_miswiring
+from .plant_analysis import Analysis
 from .real_form import plain_arrays
 from .typing import MatrixT
 
@@ -201,7 +201,7 @@ class Plant(Analysis[MatrixT], Immutable):
         >>> AntilinearSystem(0.5j, 1, inputs="v").to_statespace().input_labels
         ['v_re', 'v_im']
         """
-        from .._interop.python_control import statespace
+        from .._python_control import statespace
 
         self._check_wiring(self.name, full_state)
         A, B, C, D = map(to_stacked, self._paired)
@@ -244,7 +244,7 @@ class Plant(Analysis[MatrixT], Immutable):
         UserWarning
             If that order is a guess. That of an antilinear plant is none, since its structure is checked.
         """
-        from .._interop.python_control import contents
+        from .._python_control import contents
 
         matrices, labels, dt, name = contents(ss)
         arguments: dict[str, Any] = {}

@@ -9,7 +9,6 @@ two values of an input act in one period, and each part of it is sampled like th
 from __future__ import annotations
 
 import math
-import re
 from typing import Any
 
 import numpy as np
@@ -22,13 +21,12 @@ from .._numerics.linalg import Array
 from .._numerics.real_form import paired
 from .bimatrix import Bimatrix, MatrixLike, bimatrix_result
 from .names import Names, with_suffix
-from .plant import Plant, refuse_statespace
+from .plant import refuse_statespace
 from .widely_linear import WidelyLinearSystem
 
 # A delay this near a whole number, as a quotient of two times may be, is that number.
 _WHOLE = 1e-12
 _EYE = np.eye(2)
-_WAITING = re.compile(r"_delay\d+(\[\d+\])?$")
 
 
 def sample(
@@ -116,25 +114,6 @@ def sample(
     )
     labels = model.state_labels + [with_suffix([names[i]], f"delay{age}")[0] for i, age in waiting]
     return WidelyLinearSystem._of(matrices, period, labels, names, name=name, outputs=outputs)
-
-
-def waiting_states(plant: Plant) -> list[int]:
-    """Those that are named as by `sample`, and only copy an input or another waiting state."""
-    labelled = [i for i, label in enumerate(plant._states or ()) if _WAITING.search(label)]
-    if not labelled:
-        return []
-    step, sources = np.hstack(plant._paired[:2]), {}
-    for i in labelled:
-        rows = step[2 * i : 2 * i + 2]
-        j = int(np.abs(rows[0]).argmax()) // 2
-        # The copy that an antilinear plant makes is the conjugate.
-        if np.count_nonzero(rows) == 2 and rows[0, 2 * j] == 1 == abs(rows[1, 2 * j + 1]):
-            sources[i] = j
-    found = set(range(plant.nstates, plant.nstates + plant.ninputs))
-    while more := {i for i, j in sources.items() if j in found} - found:
-        found |= more
-    waiting = sorted(found & sources.keys())
-    return waiting if len(waiting) < plant.nstates else []  # a delay alone is what its sensors measure
 
 
 def _assembled(

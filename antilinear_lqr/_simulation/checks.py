@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._feedback.controller import Controller
-from .._feedback.law import Law
-from .._loop.interconnection import Exogenous, Interconnection, filled
+from .._analysis.interconnection import Exogenous, Interconnection, filled
+from .._controllers.controller import Controller
+from .._law.law import Law
 from .._models.plant import Plant
 from .._numerics.linalg import Array
 from .._numerics.real_form import from_pairs

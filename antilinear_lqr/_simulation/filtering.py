@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from .._analysis.interconnection import apply, filled, total
 from .._arguments import Numbers, as_numbers, is_vector
 from .._errors import DivergenceWarning, warn
 from .._limits import check_record
-from .._loop.interconnection import apply, filled, total
 from .._models.plant import Plant
 from .._numerics.linalg import Array, norm, under_feedback
 from .._numerics.poles import spectral_radius

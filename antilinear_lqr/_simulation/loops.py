@@ -5,10 +5,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from .._analysis.interconnection import Exogenous, Interconnection, apply, filled, total
 from .._arguments import as_vector
 from .._errors import DivergenceWarning
-from .._feedback.actuator import Limit, ambiguities, solve_input
-from .._loop.interconnection import Exogenous, Interconnection, apply, filled, total
+from .._law.actuator import Limit, ambiguities, solve_input
 from .._models.plant import Plant
 from .._numerics.linalg import Array, norm, under_feedback
 from .._numerics.poles import spectral_radius

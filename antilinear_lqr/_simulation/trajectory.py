@@ -8,7 +8,7 @@ from typing import Any, Generic
 
 import numpy as np
 
-from .._interop import Axes
+from .._hints import Axes
 from .._models.bimatrix import MatrixLike, working
 from .._models.plant import Plant
 from .._models.typing import MatrixT
@@ -119,7 +119,8 @@ class Trajectory(Generic[MatrixT]):
         ndarray of matplotlib.axes.Axes
             Those that were used.
         """
-        from .._interop import plots
+
+        from .._plots import runs as plots
 
         plant, design = self.plant, self.design
         panels: list[plots.Panel] = [
@@ -155,6 +156,6 @@ class Trajectory(Generic[MatrixT]):
         -------
         matplotlib.axes.Axes
         """
-        from .._interop.plots import plot_complex_plane
+        from .._plots.runs import plot_complex_plane
 
         return plot_complex_plane(self.states, self.plant.state_labels, ax)

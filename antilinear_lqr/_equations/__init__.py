@@ -1,1 +1,0 @@
-"""The paper's equations as public functions, with their result types."""

@@ -1,1 +1,0 @@
-"""A feedback law in forms that other programs read."""

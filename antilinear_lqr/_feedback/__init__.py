@@ -1,1 +1,0 @@
-"""The feedback law, the actuator's limit, and the controller that steps them."""

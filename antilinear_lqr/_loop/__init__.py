@@ -1,1 +1,0 @@
-"""A law joined to a plant: the closed loop, its sensitivities and its margins."""

@@ -1,0 +1,66 @@
+"""Real arrays to and from python-control. The only module that imports it."""
+
+import math
+import re
+from typing import Any
+
+import control
+import numpy as np
+
+from ._arguments import describe
+from ._errors import warn
+from ._numerics.linalg import Array
+
+
+def statespace(A: Array, B: Array, C: Array, D: Array, dt: float | bool, **names: Any) -> control.StateSpace:
+    return control.StateSpace(A, B, C, D, dt, remove_useless_states=False, **names)
+
+
+class _VaryingGain(control.NonlinearIOSystem):
+    def output(self, t: float, x: Any, u: Any, params: dict[str, Any] | None = None) -> Array:
+        """A single call is no simulation, so its time counts from zero."""
+        return super().output(t, x, u, {"start": 0, "period": float(self.dt)} | (params or {}))
+
+
+def varying_gain(D: Array, dt: float | bool, **names: Any) -> control.NonlinearIOSystem:
+    """The static system with the matrix ``D[k]`` at the k-th sample of a simulation, and zero after the last.
+
+    A state that counted the samples would change the size of every loop that holds it. python-control gives
+    each simulation its own copy of the parameters, so the first time, and the period, are kept there.
+    """
+
+    def output(time: float, state: Array, signal: Array, run: dict[str, Any]) -> Array:
+        if "start" not in run:
+            run["start"], step = time, round(time / dt)
+            if 0 < step <= len(D) and math.isclose(step * dt, time):
+                warn(
+                    f"The plan starts at this simulation's first time, t = {time:g}. To resume it at step "
+                    f"{step} instead, pass params={{'start': 0}}; to start it here with no warning, "
+                    f"params={{'start': {time:g}}}.",
+                    UserWarning,
+                )
+        elapsed = time - run["start"]
+        if "period" not in run and (elapsed or dt is not True):
+            # With dt unspecified, the second time of a run tells it; a run that resumes counts in samples.
+            run["period"] = elapsed if dt is True and "running" in run else float(dt)
+        run["running"], k = True, round(elapsed / run.get("period", 1))
+        return D[k] @ signal if 0 <= k < len(D) else np.zeros(D.shape[1])
+
+    return _VaryingGain(None, output, dt=dt, **names)
+
+
+def contents(ss: object) -> tuple[list[Array], dict[str, list[str]], float | bool, str | None]:
+    """The four matrices of a discrete-time model, its signal names, sampling period and name."""
+    if not isinstance(ss, control.StateSpace):
+        raise TypeError(f"ss must be a control.StateSpace; got {describe(ss)}.")
+    if ss.isctime(strict=True):
+        raise ValueError(
+            "ss must be a discrete-time system; got one in continuous time (dt = 0). Use ss.sample(dt), or "
+            "antilinear_lqr.sample(A, B, dt=...) on the complex model."
+        )
+    return (
+        [ss.A, ss.B, ss.C, ss.D],
+        {"states": ss.state_labels, "inputs": ss.input_labels, "outputs": ss.output_labels},
+        True if ss.dt is None else ss.dt,
+        None if re.fullmatch(r"sys\[\d+\]", ss.name) else ss.name,
+    )
