@@ -1,5 +1,6 @@
 """Argument checks. Each returns a private copy in double precision, or raises an error naming the cause."""
 
+import cmath
 import math
 import numbers
 import operator
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ._errors import warn
 from ._limits import check_dimension, check_record, limits, spelled
-from ._numerics.linalg import EPS, Array, adjoint, is_semidefinite, norm, real_if_possible
+from ._numerics.linalg import EPS, Array, adjoint, is_finite, is_semidefinite, norm, real_if_possible
 
 
 class _Sparse(Protocol):
@@ -261,14 +262,26 @@ def as_vectors(name: str, value: Any, size: int) -> Array:
 
 def as_vector(name: str, value: Any, size: int) -> Array:
     """One vector of shape (size,), which may be the caller's own array."""
+    plain = _plain_vector(value, size)
+    if plain is not None:
+        return plain
+
     array = as_numbers(name, value)
     if array.size != size or not is_vector(array):
         if is_zero(array):
             return np.zeros(size)
         raise ValueError(f"{name} must be a vector of length {size}; got shape {array.shape}.")
-    if array.dtype.char in "dD" and math.isfinite(norm(array)):
-        return array.reshape(size)
     return _finite_copy(name, array.reshape(size))
+
+
+def _plain_vector(value: Any, size: int) -> Array | None:
+    """A shortcut for a faultless signal: checks are half of a controller's step."""
+    if type(value) is np.ndarray:
+        is_plain = value.shape == (size,) and value.dtype in _DOUBLES and is_finite(value)
+        return value if is_plain else None
+    if size == 1 and isinstance(value, (complex, float)) and cmath.isfinite(value):
+        return np.array([value])
+    return None
 
 
 def as_count(name: str, value: Any, least: int) -> int:

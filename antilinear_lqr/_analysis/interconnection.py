@@ -69,40 +69,67 @@ class Interconnection(NamedTuple):
         return self._replace(C=inverse @ self.C, feedthrough=None, offset=apply(inverse, self.offset))
 
 
+class _Reading(NamedTuple):
+    """A signal of the loop: ``on_state x + on_input u + rest``."""
+
+    on_state: Array | None = None
+    on_input: Array | None = None
+    rest: Array | None = None
+
+
 def interconnect(plant: Plant, law: Law, exogenous: Exogenous) -> Interconnection:
-    A, B, C, D = plant._paired
-    n, size = len(A), 2 * len(law.memory_labels)
-    known, disturbance, w, v, reference, feedforward = exogenous
-    # What each of the law's signals is: a matrix on the plant's state, one on the input, and the rest.
-    readings: dict[Port, tuple[Array | None, Array | None, Array | None]] = {
-        "state": (None, None, v if plant.C is None else None),
-        "output": (C, D, total(apply(D, disturbance), v)),
-        "reference": (None, None, reference),
-        "applied": (None, None, None if feedforward is None else -feedforward),
-    }
+    A, B, _, _ = plant._paired
+    n, m = B.shape
+    size = 2 * len(law.memory_labels)
 
-    def read(terms: Terms, rows: int) -> tuple[Array, Array, Array | None]:
-        on_x = terms.get("state", np.zeros((rows, n)))
-        on_u, rest = terms.get("applied", np.zeros((rows, B.shape[1]))), None
-        for port in filter(terms.__contains__, readings):
-            from_x, from_u, signal = readings[port]
-            if from_x is not None and from_u is not None:
-                on_x, on_u = on_x + mul(terms[port], from_x), on_u + mul(terms[port], from_u)
-            rest = total(rest, apply(terms[port], signal))
-        on_memory = np.broadcast_to(terms.get("memory", 0.0), (*on_x.shape[:-1], size))
-        return np.concatenate([on_x, on_memory], axis=-1), on_u, rest
+    readings = _readings(plant, exogenous)
+    command, feedthrough, offset = _read(law.command, readings, m, n, m, size)
+    update, update_on_input, update_offset = _read(law.update, readings, size, n, m, size)
 
-    command, feedthrough, offset = read(law.command, B.shape[1])
-    update, update_on_u, update_offset = read(law.update, size)
+    anti_windup = law.update.get("saturation_error", np.zeros((size, m)))
+    plant_forcing = total(apply(B, exogenous.disturbance), exogenous.process_noise)
     return Interconnection(
-        np.vstack([np.hstack([A, np.zeros((n, size))]), update]),
-        np.vstack([B, update_on_u]),
-        command,
-        feedthrough if feedthrough.any() else None,
-        np.vstack([np.zeros_like(B), law.update.get("saturation_error", np.zeros_like(update_on_u))]),
-        total(offset, known, feedforward),
-        _joined(total(apply(B, disturbance), w), update_offset, n, size),
+        A=np.vstack([np.hstack([A, np.zeros((n, size))]), update]),
+        B=np.vstack([B, update_on_input]),
+        C=command,
+        feedthrough=feedthrough if feedthrough.any() else None,
+        anti_windup=np.vstack([np.zeros_like(B), anti_windup]),
+        offset=total(offset, exogenous.known, exogenous.feedforward),
+        forcing=_joined(plant_forcing, update_offset, n, size),
     )
+
+
+def _readings(plant: Plant, exogenous: Exogenous) -> dict[Port, _Reading]:
+    """What each of a law's signals holds, besides the state and the applied input themselves."""
+    _, _, C, D = plant._paired
+    noise = exogenous.measurement_noise
+    readings: dict[Port, _Reading] = {}
+    if plant.C is None:
+        readings["state"] = _Reading(rest=noise)
+    readings["output"] = _Reading(C, D, total(apply(D, exogenous.disturbance), noise))
+    readings["reference"] = _Reading(rest=exogenous.reference)
+    if exogenous.feedforward is not None:
+        readings["applied"] = _Reading(rest=-exogenous.feedforward)
+    return readings
+
+
+def _read(
+    terms: Terms, readings: dict[Port, _Reading], rows: int, n: int, m: int, size: int
+) -> tuple[Array, Array, Array | None]:
+    """The sum of the terms, as a matrix on ``z``, a matrix on the input, and the rest."""
+    on_state = terms.get("state", np.zeros((rows, n)))
+    on_input = terms.get("applied", np.zeros((rows, m)))
+    rest = None
+    for port, reading in readings.items():
+        if port not in terms:
+            continue
+        if reading.on_state is not None and reading.on_input is not None:
+            on_state = on_state + mul(terms[port], reading.on_state)
+            on_input = on_input + mul(terms[port], reading.on_input)
+        rest = total(rest, apply(terms[port], reading.rest))
+
+    on_memory = np.broadcast_to(terms.get("memory", 0.0), (*on_state.shape[:-1], size))
+    return np.concatenate([on_state, on_memory], axis=-1), on_input, rest
 
 
 def _joined(first: Array | None, second: Array | None, n: int, size: int) -> Array | None:

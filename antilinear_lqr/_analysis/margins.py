@@ -1,4 +1,4 @@
-"""Sensitivities, and the disk margin (Seiler, Packard and Gahinet 2020).
+"""The disk margin (Seiler, Packard and Gahinet 2020).
 
 With the input sensitivity ``S`` and ``a = 1 / |D (S - I/2) D^-1|_inf`` for any positive diagonal ``D``, the
 small-gain theorem keeps the loop stable for every factor ``(2 + d) / (2 - d)`` on each input with
@@ -10,6 +10,20 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+
+import numpy as np
+
+from .._errors import AccuracyWarning, warn
+from .._models.frequency import checked_peak, realization, signed_peak
+from .._models.plant import Plant
+from .._numerics.poles import ON_CIRCLE
+from .._numerics.scaled_peak import scaled_peak
+from .._numerics.transfer import Transfer
+
+_UNSURE = (
+    "The loop is given as unstable, but rounding moves its poles by as much as they lie outside the unit "
+    "circle. Try a better conditioned basis for the state, or a longer sampling period."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,8 +63,13 @@ class Margins:
     def __repr__(self) -> str:
         if not self.stable:
             return "The loop is UNSTABLE, and has no margins."
-        (low, high), w = self.gain, self.sensitivity_frequency
-        where = f"{w:+.4g} rad/sample" if self.dt is True else f"{w:+.4g} rad/s ({w / 2 / math.pi:+.4g} Hz)"
+
+        w = self.sensitivity_frequency
+        where = f"{w:+.4g} rad/s ({w / 2 / math.pi:+.4g} Hz)"
+        if self.dt is True:
+            where = f"{w:+.4g} rad/sample"
+
+        low, high = self.gain
         peak = f"{self.sensitivity_peak:.3g} ({20 * math.log10(self.sensitivity_peak):.3g} dB)"
         return (
             f"The loop is stable, with a disk margin of {self.disk:.3g} at the input. It survives\n"
@@ -58,3 +77,19 @@ class Margins:
             f"  a rotation of +-{self.phase:.3g} degrees.\n"
             f"The sensitivity peaks at {peak}, at {where}."
         )
+
+
+def disk_margins(S: Plant) -> Margins:
+    """Those of the loop with the input sensitivity ``S``."""
+    matrices, ordinary = realization(S._paired)
+    H = Transfer(*matrices)
+    radius = np.abs(H.poles).max()
+    if radius >= 1 - ON_CIRCLE:
+        if abs(S.spectral_radius() - radius) > 0.1 * (radius - 1) + ON_CIRCLE:
+            warn(_UNSURE, AccuracyWarning)
+        return Margins(False, 0.0, math.inf, math.nan, S.dt)
+
+    balanced = H.with_feedthrough(H.D - np.eye(len(H.D)) / 2)
+    disk = 1 / scaled_peak(balanced, S.ninputs, checked_peak)
+    peak, angle = signed_peak(H, ordinary)
+    return Margins(True, disk, peak, angle / S.dt, S.dt)

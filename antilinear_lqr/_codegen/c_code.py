@@ -101,7 +101,7 @@ def to_c(design: Feedback, name: str, *, dtype: Literal["float32", "float64"] = 
     >>> to_c(lqi(sample(-1, 1, dt=0.1), 1, 1, 1), "current")
     <CCode: current.h, current.c and current_test.c>
     """
-    table = Controller(design, limit=1)._table  # the C has a limit, so it gets the same warnings
+    table = Controller(design, limit=1)._stepping.table  # the C has a limit, so it gets the same warnings
     require_choice("dtype", dtype, "float32", "float64")
     is_identifier = isinstance(name, str) and name.isascii() and name.isidentifier()
     if not is_identifier or name in _TAKEN.split():
@@ -156,7 +156,7 @@ def _description(table: LawTable, writer: Writer) -> dict[str, str]:
     for group, labels in groups.items():
         lines.append(f"{group}:")
         lines += [f"  [{2 * i}], [{2 * i + 1}]  {comment(text)}" for i, text in enumerate(labels)]
-    if not all(one.gain is None or one.set_points.holds_all for one in table.laws):
+    if not all(not one.is_regulator or one.set_points.holds_all for one in table.laws):
         lines.append("A reference that the plant cannot hold is replaced by the nearest that it can.")
     span = "\n    {} parameter; /* from {:g} to {:g}; the ends hold beyond */"
     return {

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._controllers.base import Feedback
-from .._controllers.controller import Controller
 from .._law.actuator import saturate
+from .._law.stepping import Signals, Stepping
 from .._law.table import LawTable, between
 from .._numerics.linalg import Array
 from .._numerics.real_form import from_pairs, pair_indices
@@ -17,14 +16,6 @@ from .c_writer import Writer
 
 # The limit cuts the command to this share at one of so many samples: more could lose an unstable plant.
 _CUT, _EVERY = 0.7, 15
-
-
-class _Tabled(Feedback):
-    def __init__(self, table: LawTable) -> None:
-        self.table = table
-
-    def _table(self) -> LawTable:
-        return self.table
 
 
 def experiment(table: LawTable, measuring: list[Array], writer: Writer, radius: float) -> dict[str, Any]:
@@ -37,22 +28,23 @@ def experiment(table: LawTable, measuring: list[Array], writer: Writer, radius: 
     models = np.concatenate([[np.hstack(one.plant._paired[:2]) for one in table.laws], measuring], axis=1)
     positions = np.linspace(-0.1, last + 0.1, count).clip(0, last)
     parameters = np.interp(positions, range(last + 1), table.points or [0])
+    stepping = Stepping(table)
 
     def run(start: Array, first: Array, disturbances: Array, signals: dict[str, Array]) -> list[Array]:
         """At each sample: the state with the plant's input, the applied input, and the limit."""
-        controller, now, record = Controller(_Tabled(table)), np.r_[start, np.zeros(m)], []
+        memory, now, record = stepping.start(), np.r_[start, np.zeros(m)], []
         for k, position in enumerate(positions):
             model = between(models[int(position)], models[int(np.ceil(position))], position % 1)
             now[n:], parameter = disturbances[k], parameters[k] if table.points else None
             given: Any = {key: from_pairs(M[k]) for key, M in signals.items()}
-            given[law.measurement], controller._limit = from_pairs(model[n:] @ now), None
+            given[law.measurement], place = from_pairs(model[n:] @ now), table.locate(parameter)
             if not k:
-                controller._take_over(from_pairs(first), parameter, **given)
-            memory, command = controller._memory, controller.step(**given, parameter=parameter)
+                memory, _ = stepping.take_over(memory, from_pairs(first), Signals(**given), place)
+            command, _ = stepping.step(memory, Signals(**given), None, place)
             limit = np.where((command != 0) & (k % _EVERY == 1), _CUT * np.abs(command), np.inf)
             now[n:] += (applied := saturate(command.view(float), limit))
-            controller._memory, controller._limit = memory, limit
-            controller.step(**given | {law.measurement: from_pairs(model[n:] @ now)}, parameter=parameter)
+            given[law.measurement] = from_pairs(model[n:] @ now)
+            _, memory = stepping.step(memory, Signals(**given), limit, place)
             record.append((now.copy(), applied, limit))
             now[:n] = model[:n] @ now
         return [np.array(signal) for signal in zip(*record, strict=True)]

@@ -2,26 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from typing import Generic, Literal, cast
-
-import numpy as np
 
 from .._analysis.closed_loop import closed_loop, input_sensitivity, output_sensitivity
 from .._analysis.loci import loci
-from .._analysis.margins import Margins
+from .._analysis.margins import Margins, disk_margins
 from .._arguments import require_choice
-from .._errors import AccuracyWarning, warn
 from .._hints import Axes
 from .._law.law import Law
 from .._law.table import LawTable
-from .._models.frequency import checked_peak, realization, signed_peak
 from .._models.plant import Plant, as_plant
 from .._models.typing import MatrixT
 from .._models.widely_linear import WidelyLinearSystem
-from .._numerics.poles import ON_CIRCLE
-from .._numerics.scaled_peak import scaled_peak
-from .._numerics.transfer import Transfer
 
 
 class Feedback:
@@ -91,6 +83,7 @@ class TimeInvariant(Feedback, Generic[MatrixT]):
             raise ValueError(
                 f"plant must have the design's sampling period, {law.plant.dt:g}; got {plant.dt:g}."
             )
+
         form = input_sensitivity if at == "input" else output_sensitivity
         return cast(WidelyLinearSystem, form(plant, law))
 
@@ -133,16 +126,7 @@ class TimeInvariant(Feedback, Generic[MatrixT]):
         >>> round(margins.disk, 9), round(margins.phase, 1), np.round(margins.gain, 9)
         (1.2, 61.9, array([0.25, 4.  ]))
         """
-        S = self.sensitivity(plant)
-        matrices, ordinary = realization(S._paired)
-        H = Transfer(*matrices)
-        if (radius := np.abs(H.poles).max()) >= 1 - ON_CIRCLE:
-            if abs(S.spectral_radius() - radius) > 0.1 * (radius - 1) + ON_CIRCLE:
-                warn(_UNSURE, AccuracyWarning)
-            return Margins(False, 0.0, math.inf, math.nan, S.dt)
-        balanced = scaled_peak(H.with_feedthrough(H.D - np.eye(len(H.D)) / 2), S.ninputs, checked_peak)
-        peak, angle = signed_peak(H, ordinary)
-        return Margins(True, 1 / balanced, peak, angle / S.dt, S.dt)
+        return disk_margins(self.sensitivity(plant))
 
     def plot_nyquist(
         self, plant: Plant | None = None, ax: Axes | None = None, *, label: str = "loop"
@@ -167,12 +151,10 @@ class TimeInvariant(Feedback, Generic[MatrixT]):
         """
         from .._plots.frequency import plot_nyquist
 
-        margins = self.margins(plant)
-        label += "" if margins.stable else ", unstable"
-        return plot_nyquist(*loci(self.sensitivity(plant)), margins.gain, label, ax)
+        S = self.sensitivity(plant)
+        margins = disk_margins(S)
+        if not margins.stable:
+            label += ", unstable"
 
-
-_UNSURE = (
-    "The loop is given as unstable, but rounding moves its poles by as much as they lie outside the unit "
-    "circle. Try a better conditioned basis for the state, or a longer sampling period."
-)
+        angles, points = loci(S)
+        return plot_nyquist(angles, points, margins.gain, label, ax)

@@ -1,4 +1,4 @@
-"""A feedback law as a python-control system."""
+"""A feedback law as a python-control system, or as plain arrays."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -11,7 +11,7 @@ from .._law.actuator import algebraic_loop_inverse
 from .._law.law import Law, Port, Terms
 from .._models.names import real_labels, with_suffix
 from .._numerics.linalg import Array
-from .._numerics.real_form import to_stacked
+from .._numerics.real_form import Realization, to_stacked
 
 
 def export(law: Law, name: str | None, reference: bool, applied_input: bool) -> StateSpace:
@@ -20,9 +20,11 @@ def export(law: Law, name: str | None, reference: bool, applied_input: bool) -> 
 
     if name is not None and not isinstance(name, str):
         raise TypeError(f"name must be text; got {describe(name)}.")
-    plant, (law, ports) = law.plant, _with_ports(law, reference, applied_input)
+    plant = law.plant
+    law, ports = _with_ports(law, reference, applied_input)
     extra = {f"{port} ports": ports[port] for port in ports if port in ("reference", "applied")}
     plant._check_wiring(name, "state" in ports, **extra)
+
     inputs = [label for labels in ports.values() for label in real_labels(labels)]
     names = {"name": name, "inputs": inputs, "outputs": real_labels(plant.input_labels)}
     A, B, C, D = _matrices(law, ports)
@@ -34,17 +36,18 @@ def export(law: Law, name: str | None, reference: bool, applied_input: bool) -> 
 def law_arrays(law: Law) -> dict[str, Array]:
     """The exported system, and the gain ``Wc`` of its memory on what a limit adds to the input."""
     law = law.from_state()
-    on_excess = to_stacked(law.matrices("applied")[1] + law.matrices("saturation_error")[1])
-    matrices = *_matrices(*_with_ports(law, law.reads("reference"), False)), on_excess
-    found = {f"{key}c": np.ascontiguousarray(M) for key, M in zip("ABCDW", matrices, strict=True)}
+    system = _matrices(*_with_ports(law, law.reads("reference"), False))
+    W = to_stacked(law.matrices("applied").update + law.matrices("saturation_error").update)
+    found = {f"{key}c": np.ascontiguousarray(M) for key, M in zip("ABCDW", (*system, W), strict=True)}
     return found | reference_arrays(law)
 
 
 def reference_arrays(law: Law) -> dict[str, Array]:
     """What a regulator's reference adds to its memory and its command, if its plant can hold every one."""
-    if law.gain is None or law.plant.noutputs > law.plant.ninputs or not law.set_points.holds_all:
+    if not law.is_regulator or law.plant.noutputs > law.plant.ninputs or not law.set_points.holds_all:
         return {}
-    _, B, _, D = _matrices(_with_ports(law, True, False)[0], ["reference"])
+    law, _ = _with_ports(law, True, False)
+    _, B, _, D = _matrices(law, ["reference"])
     return {key: np.ascontiguousarray(M) for key, M in {"Br": B, "Dr": D}.items() if M.size}
 
 
@@ -67,9 +70,13 @@ def _with_ports(law: Law, reference: bool, applied_input: bool) -> tuple[Law, di
     return law, ports
 
 
-def _matrices(law: Law, ports: Iterable[Port]) -> tuple[Array, Array, Array, Array]:
+def _matrices(law: Law, ports: Iterable[Port]) -> Realization:
     """Each port has its real parts and then its imaginary parts, so that it can be fed by position."""
-    C, A = map(to_stacked, law.matrices("memory"))
-    D, B = zip(*(map(to_stacked, law.matrices(port)) for port in ports), strict=True)
+    on_memory = law.matrices("memory")
+    on_ports = [law.matrices(port) for port in ports]
+    B = np.hstack([to_stacked(terms.update) for terms in on_ports])
+
     steps = () if law.horizon is None else (law.horizon,)
-    return A, np.hstack(B), C, np.concatenate([np.broadcast_to(M, steps + M.shape[-2:]) for M in D], axis=-1)
+    blocks = [to_stacked(terms.command) for terms in on_ports]
+    D = np.concatenate([np.broadcast_to(M, steps + M.shape[-2:]) for M in blocks], axis=-1)
+    return Realization(to_stacked(on_memory.update), B, to_stacked(on_memory.command), D)

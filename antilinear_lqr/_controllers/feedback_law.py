@@ -31,7 +31,8 @@ class FeedbackLaw(TimeInvariant):
 
     @classmethod
     def _of(cls, law: Law) -> FeedbackLaw:
-        return cls(law.plant, {field.name: getattr(law, field.name) for field in fields(law)[1:]})
+        names = [field.name for field in fields(law) if field.name != "plant"]
+        return cls(law.plant, {name: getattr(law, name) for name in names})
 
     def _law(self) -> Law:
         return Law(self.plant, **self._terms)
@@ -56,7 +57,9 @@ class FeedbackLaw(TimeInvariant):
         control.StateSpace
         """
         law = self._law()
-        return export(law, name, law.gain is None if reference is None else reference, applied_input)
+        if reference is None:
+            reference = not law.is_regulator
+        return export(law, name, reference, applied_input)
 
     def to_dict(self) -> dict[str, Array]:
         """Collect plain arrays for ``scipy.io.savemat`` or ``numpy.savez``.

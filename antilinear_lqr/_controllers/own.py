@@ -39,7 +39,8 @@ def state_feedback(plant: Plant, gain: MatrixLike) -> FeedbackLaw:
     1.2
     """
     plant = as_plant(plant, needs_input=True)
-    K = _gains(gain, WidelyLinearSystem if isinstance(gain, Bimatrix) else plant._kind, *plant.B.shape)
+    kind = WidelyLinearSystem if isinstance(gain, Bimatrix) else plant._kind
+    K = _gains(gain, kind, *plant.B.shape)
     if K.ndim > 2 or gain is None:
         raise ValueError("gain must be one matrix. A stack of them goes straight to simulate.")
     return FeedbackLaw._of(Law.of_gain(plant, K))
@@ -93,11 +94,17 @@ def error_feedback(plant: Plant, controller: Member) -> FeedbackLaw:
 def as_law(gain: Any, plant: Plant) -> FeedbackLaw:
     """From a gain, a stack of them, or an object with a design's ``plant``, ``F`` and any ``L``."""
     model = getattr(gain, "plant", None)
-    K = _gains(getattr(gain, "F", gain) if isinstance(model, Plant) else gain, plant._kind, *plant.B.shape)
-    if not (isinstance(model, Plant) and hasattr(gain, "L")):
+    if not isinstance(model, Plant):
+        return FeedbackLaw._of(Law.of_gain(plant, _gains(gain, plant._kind, *plant.B.shape)))
+
+    K = _gains(getattr(gain, "F", gain), plant._kind, *plant.B.shape)
+    if not hasattr(gain, "L"):
         return FeedbackLaw._of(Law.of_gain(plant, K))
-    update = predictor(model, real_map(model._as_matrix("gain.L", gain.L, model.nstates, model.noutputs)))
-    return FeedbackLaw._of(Law(model, {"memory": -K}, K, update, model.state_labels, estimates=True))
+
+    L = real_map(model._as_matrix("gain.L", gain.L, model.nstates, model.noutputs))
+    return FeedbackLaw._of(
+        Law(model, {"memory": -K}, K, predictor(model, L), model.state_labels, estimates=True)
+    )
 
 
 def _gains(gain: Any, kind: type[Plant], n: int, m: int) -> Array:
@@ -110,7 +117,8 @@ def _gains(gain: Any, kind: type[Plant], n: int, m: int) -> Array:
             "controller of your own, see error_feedback and WidelyLinearSystem.from_statespace."
         )
     gain = stack_of("gain", gain)
-    if len(gain.shape if isinstance(gain, Bimatrix) else as_numbers("gain", gain).shape) < 3:
+    shape = gain.shape if isinstance(gain, Bimatrix) else as_numbers("gain", gain).shape
+    if len(shape) < 3:
         return real_map(conjugate_gain(kind._as_matrix("gain", gain, m, n)))
     F = kind._checked(as_array, "gain", gain)
     if F.shape[1:] != (m, n):

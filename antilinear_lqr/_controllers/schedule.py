@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -71,7 +70,8 @@ class Schedule(Feedback):
         FeedbackLaw
             Its plant is the interpolated model. For true margins, pass them the plant at this value.
         """
-        return FeedbackLaw._of(self._table().at(parameter))
+        table = self._table()
+        return FeedbackLaw._of(table.at(table.locate(parameter)))
 
 
 def gain_schedule(design_at: Callable[[float], TimeInvariant], points: Numbers) -> Schedule:
@@ -111,23 +111,42 @@ def gain_schedule(design_at: Callable[[float], TimeInvariant], points: Numbers) 
     """
     if not callable(design_at):
         raise TypeError(f"design_at must be a function of the parameter; got {describe(design_at)}.")
+    values = _as_points(points)
+    designs = [_design(design_at, p) for p in values]
+    table = LawTable([design._law() for design in designs], values)
+
+    found = []
+    for i in range(len(values) - 1):
+        found += _interval_warnings(design_at, table, i)
+
+    inherited = [warning for design in designs for warning in getattr(design, "warnings", ())]
+    return Schedule(frozen(np.array(values)), tuple(designs), (*inherited, *emit(found)))
+
+
+def _as_points(points: Numbers) -> list[float]:
     given = as_array("points", points)
     if np.iscomplexobj(given) or not is_vector(given) or (np.diff(given.ravel()) <= 0).any():
         raise ValueError(f"points must be real numbers that increase; got {describe(points)}.")
-    values = given.ravel().tolist()
-    designs = [_design(design_at, p) for p in values]
-    table, found = LawTable([design._law() for design in designs], values), []
-    for (low, first), (high, second) in itertools.pairwise(zip(values, table.laws, strict=True)):
-        _require_alike(first, second, where := f"between {low:g} and {high:g}")
-        exact = _design(design_at, middle := low / 2 + high / 2)
-        _require_alike(first, exact._law(), where)
-        ours, best = FeedbackLaw._of(table.at(middle)).margins(exact.plant).disk, exact.margins().disk
-        if ours < _KEPT * best:
-            fault = f"has a disk margin of {ours:.3g}" if ours else "is unstable"
-            what = f"at {middle:g} the interpolated loop {fault}, where a design has {best:.3g}"
-            found.append(UserWarning(f"The schedule is too coarse {where}: {what}. Add points there."))
-    inherited = [warning for design in designs for warning in getattr(design, "warnings", ())]
-    return Schedule(frozen(np.array(values)), tuple(designs), (*inherited, *emit(found)))
+    return given.ravel().tolist()
+
+
+def _interval_warnings(design_at: Callable[[float], object], table: LawTable, i: int) -> list[Warning]:
+    """Compare the interpolated law with a design, midway between the point ``i`` and the next."""
+    low, high = table.points[i : i + 2]
+    where = f"between {low:g} and {high:g}"
+    _require_alike(table.laws[i], table.laws[i + 1], where)
+
+    middle = low / 2 + high / 2
+    exact = _design(design_at, middle)
+    _require_alike(table.laws[i], exact._law(), where)
+
+    ours = FeedbackLaw._of(table.at(table.locate(middle))).margins(exact.plant).disk
+    best = exact.margins().disk
+    if not ours < _KEPT * best:
+        return []
+    fault = f"has a disk margin of {ours:.3g}" if ours else "is unstable"
+    what = f"at {middle:g} the interpolated loop {fault}, where a design has {best:.3g}"
+    return [UserWarning(f"The schedule is too coarse {where}: {what}. Add points there.")]
 
 
 def _design(design_at: Callable[[float], object], p: float) -> Any:
@@ -147,7 +166,7 @@ def _structure(law: Law) -> dict[str, object]:
     plant = law.plant
     return {
         "kinds of plant": (plant._kind, plant.C is None),
-        "kinds of controller": (law.estimates, law.gain is None, law.own, len(law.frequencies)),
+        "kinds of controller": (law.estimates, law.is_regulator, law.own, len(law.frequencies)),
         "forms": law.command.keys() - {"applied"},
         "sizes": law.sizes,
         "tracked outputs": law.tracked,
@@ -157,8 +176,11 @@ def _structure(law: Law) -> dict[str, object]:
 
 def _require_alike(first: Law, second: Law, where: str) -> None:
     faults = [name for name, value in _structure(first).items() if _structure(second)[name] != value]
-    if faults := faults + ["sampling periods"] * (not first.plant._has_period_of(second.plant)):
+    if not first.plant._has_period_of(second.plant):
+        faults.append("sampling periods")
+    if faults:
         raise ValueError(f"design_at must keep one structure, but {where} the designs' {faults[0]} differ.")
+
     rate = 2 * np.pi / first.plant.dt
     turns = [np.subtract.outer(law.frequencies, law.frequencies) // rate for law in (first, second)]
     if not np.array_equal(turns[0], turns[1]):

@@ -1,5 +1,6 @@
 """The limit of an actuator, and the algebraic loop that may run through it. Signals are paired."""
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -12,6 +13,18 @@ from .._numerics.real_form import as_pairs, from_pairs
 
 # The largest modulus of each input, or a function from the command to the input that is applied.
 Limit: TypeAlias = Array | Callable[[Array], Any] | None
+
+_AMBIGUOUS = (
+    "Under a limit the loop may allow several inputs, of which step and simulate need not choose the same: "
+    "the controller acts at once on the output, which depends strongly on the input through D. Use a "
+    "controller that waits a sample, such as lqg(form='predictor')."
+)
+
+
+_ILL_POSED = (
+    "The loop does not determine the input: the controller acts at once on the output, which depends on the "
+    "input through D. Use a controller that waits a sample, such as lqg(form='predictor')."
+)
 
 
 def as_limit(limit: Any, inputs: int) -> Limit:
@@ -43,11 +56,15 @@ def saturate(command: Array, limit: Limit) -> Array:
     """The applied input. A numeric limit cuts down each complex entry, and keeps its phase."""
     if limit is None:
         return command
-    u = from_pairs(command)
     if not callable(limit):
+        if command.size == 2:  # for one input, Python's arithmetic takes a third of NumPy's time
+            return command / max(math.hypot(*command.ravel().tolist()) / limit.item(), 1.0)
+        u = from_pairs(command)
         return (u / np.maximum(np.abs(u) / limit, 1.0)).view(float)
+
     if not np.isfinite(command).all():  # the loop has diverged, which is not the function's fault
         return command
+    u = from_pairs(command)
     applied = as_array("The input that limit returns", limit(u.copy()))
     if applied.size != len(u) or not is_vector(applied):
         raise ValueError(f"limit must return a vector of length {len(u)}; got shape {applied.shape}.")
@@ -95,15 +112,6 @@ def ambiguities(feedthrough: Array | None) -> list[Warning]:
     blocks = np.abs(feedthrough).reshape(len(feedthrough) // 2, 2, -1, 2).max(axis=(1, 3))
     d = balancing_scales(blocks).repeat(2)
     F = feedthrough * (d / d[:, None])
-    return [UserWarning(_AMBIGUOUS)] if np.linalg.eigvalsh(F + F.T)[-1] >= 2 else []
-
-
-_AMBIGUOUS = (
-    "Under a limit the loop may allow several inputs, of which step and simulate need not choose the same: "
-    "the controller acts at once on the output, which depends strongly on the input through D. Use a "
-    "controller that waits a sample, such as lqg(form='predictor')."
-)
-_ILL_POSED = (
-    "The loop does not determine the input: the controller acts at once on the output, which depends on the "
-    "input through D. Use a controller that waits a sample, such as lqg(form='predictor')."
-)
+    if np.linalg.eigvalsh(F + F.T)[-1] < 2:
+        return []
+    return [UserWarning(_AMBIGUOUS)]

@@ -5,14 +5,14 @@ applied input, it has the general form of a linear controller with anti-windup::
 
     v = Cc xc + Dc s + Du u,    u = limit(v),    xc[k+1] = Ac xc + Bc s + Bu u + W (u - v)
 
-A feedforward ``f`` makes that ``u = limit(v + f) - f``, and the actuator gives ``u + f``.
+With a feedforward ``f`` the actuator gives ``limit(v + f)``, and ``u`` is that less ``f``.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 import scipy.linalg
@@ -29,6 +29,13 @@ from .._numerics.real_form import pair_indices
 Port = Literal["memory", "state", "output", "reference", "applied", "saturation_error"]
 PORTS: tuple[Port, ...] = get_args(Port)
 Terms = dict[Port, Array]
+
+
+class Joined(NamedTuple):
+    """The terms of a law on some of its signals, side by side."""
+
+    command: Array
+    update: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +55,7 @@ class Law:
     command: Terms
     """The command is the sum of these terms. The one in the state may have a matrix for each step."""
     gain: Array | None
-    """The ``K`` of a regulator, which reaches a set point by feedforward. None if it has no use for one."""
+    """The ``K`` of a regulator, and None for any other law; see `is_regulator`."""
     update: Terms = field(default_factory=dict)
     """The next memory is the sum of these."""
     memory_labels: list[str] = field(default_factory=list)
@@ -71,41 +78,74 @@ class Law:
         return cls(plant, {"state": -K}, K, gains=(K,))
 
     @property
+    def is_regulator(self) -> bool:
+        """Whether it is ``u = -K x``, on the state or its estimate, and reaches a set point by `steering`."""
+        return self.gain is not None
+
+    @property
+    def K(self) -> Array:
+        """The gain of a regulator; for a plan, one for each step."""
+        assert self.gain is not None
+        return self.gain
+
+    @property
     def horizon(self) -> int | None:
         """The number of steps for which the law is defined, if it varies in time."""
-        return len(self.gain) if self.gain is not None and self.gain.ndim == 3 else None
+        if self.is_regulator and self.K.ndim == 3:
+            return len(self.K)
+        return None
+
+    @property
+    def tracked_outputs(self) -> list[int]:
+        if self.tracked is None:
+            return list(range(self.plant.noutputs))
+        return list(self.tracked)
 
     @property
     def sizes(self) -> dict[Port, int]:
         """The number of complex entries of each signal."""
-        n, m, p = self.plant.nstates, self.plant.ninputs, self.plant.noutputs
-        counts = len(self.memory_labels), n, p, p if self.tracked is None else len(self.tracked), m, m
-        return dict(zip(PORTS, counts, strict=True))
+        plant = self.plant
+        return {
+            "memory": len(self.memory_labels),
+            "state": plant.nstates,
+            "output": plant.noutputs,
+            "reference": len(self.tracked_outputs),
+            "applied": plant.ninputs,
+            "saturation_error": plant.ninputs,
+        }
 
     @property
     def own_rows(self) -> slice:
-        start = 2 * self.plant.nstates * self.estimates
+        """Where the `own` states are in the paired memory."""
+        start = 2 * self.plant.nstates if self.estimates else 0
         return slice(start, start + 2 * self.own)
 
     @property
     def reference_labels(self) -> list[str]:
         labels = self.plant.output_labels
-        return with_suffix(labels if self.tracked is None else [labels[i] for i in self.tracked], "ref")
+        return with_suffix([labels[i] for i in self.tracked_outputs], "ref")
 
     def require_fit(self, plant: Plant, name: str) -> None:
         """The controller ``name`` runs on its own model, which may be wrong, but the signals must fit."""
-        shared = {"inputs": True, "states": self.reads("state"), "outputs": self.reads("output")}
-        for signals, is_shared in shared.items():
-            ours, theirs = (getattr(system, f"n{signals}") for system in (self.plant, plant))
-            if is_shared and ours != theirs:
+        model = self.plant
+        counts = {"inputs": (model.ninputs, plant.ninputs)}
+        if self.reads("state"):
+            counts["states"] = model.nstates, plant.nstates
+        if self.reads("output"):
+            counts["outputs"] = model.noutputs, plant.noutputs
+
+        for signals, (ours, theirs) in counts.items():
+            if ours != theirs:
                 raise ValueError(f"{name} was designed for {ours} {signals}; plant has {theirs}.")
-        if self.estimates and plant._working[2] is None:
+
+        _, _, C, _ = plant._working
+        if self.estimates and C is None:
             raise ValueError(f"{name} has an estimator, which measures the output through C; plant has no C.")
 
     def reads(self, port: Port) -> bool:
         return port in self.command or port in self.update
 
-    def matrices(self, *ports: Port) -> tuple[Array, Array]:
+    def matrices(self, *ports: Port) -> Joined:
         """The command and the update, each as one matrix on the given signals joined."""
         sizes = self.sizes
 
@@ -114,7 +154,7 @@ class Law:
             steps = max(block.shape[:-2] for block in blocks)
             return np.concatenate([np.broadcast_to(M, steps + M.shape[-2:]) for M in blocks], axis=-1)
 
-        return joined(self.command, sizes["applied"]), joined(self.update, sizes["memory"])
+        return Joined(joined(self.command, sizes["applied"]), joined(self.update, sizes["memory"]))
 
     def substitute(self, port: Port, value: Terms) -> Law:
         """The law with one signal replaced by a sum of the others."""
@@ -129,18 +169,27 @@ class Law:
 
     def extended(self, labels: list[str], on_them: Array, their_update: Terms) -> Law:
         """The law with more memory after its own, and the gain ``on_them`` of the command."""
-        on_memory, own = self.matrices("memory")
-        update: Terms = {"memory": scipy.linalg.block_diag(own, their_update["memory"])}
-        for terms, rows in ((self.update, (0, 2 * len(labels))), (their_update, (len(own), 0))):
-            for port in terms.keys() - {"memory"}:
-                update[port] = update.get(port, 0) + np.pad(terms[port], (rows, (0, 0)))
-        command: Terms = self.command | {"memory": np.hstack([on_memory, on_them])}
+        ours = self.matrices("memory")
+        command: Terms = self.command | {"memory": np.hstack([ours.command, on_them])}
+
+        update: Terms = {"memory": scipy.linalg.block_diag(ours.update, their_update["memory"])}
+        for port in self.update.keys() - {"memory"}:
+            update[port] = np.pad(self.update[port], ((0, 2 * len(labels)), (0, 0)))
+        for port in their_update.keys() - {"memory"}:
+            update[port] = update.get(port, 0) + np.pad(their_update[port], ((len(ours.update), 0), (0, 0)))
+
         return replace(self, command=command, update=update, memory_labels=self.memory_labels + labels)
 
     @cached_property
     def waiting(self) -> list[int]:
         """The states of the model that a state feedback does not measure, since they are its own commands."""
         return waiting_states(self.plant) if self.reads("state") else []
+
+    @cached_property
+    def measured(self) -> list[int]:
+        """The states of the model that are not waiting inputs."""
+        waiting = waiting_states(self.plant)
+        return [i for i in range(self.plant.nstates) if i not in waiting]
 
     @property
     def measurement(self) -> Port:
@@ -149,6 +198,7 @@ class Law:
 
     @property
     def winds_up(self) -> bool:
+        """Whether its own states can grow without bound while the actuator is at its limit."""
         if not self.own or "saturation_error" in self.update:
             return False
         return spectral_radius(self.update["memory"][self.own_rows, self.own_rows]) >= 1 - ON_CIRCLE
@@ -161,12 +211,18 @@ class Law:
         """
         if not self.waiting:
             return self
-        (A, B, _, _), rows, labels = self.plant._paired, pair_indices(self.waiting), self.plant.state_labels
+        A, B, _, _ = self.plant._paired
+        rows = pair_indices(self.waiting)
+
+        labels = self.plant.state_labels
         copies = with_suffix([labels[i] for i in self.waiting], "copy")
-        update: Terms = {"memory": A[np.ix_(rows, rows)], "applied": B[rows]}
-        law = self.extended(copies, np.zeros((B.shape[1], len(rows))), update)
-        measured, remembered = np.eye(len(A)), np.zeros((len(A), 2 * len(law.memory_labels)))
-        measured[rows, rows], remembered[rows, -len(rows) :] = 0, np.eye(len(rows))
+        delay_line: Terms = {"memory": A[np.ix_(rows, rows)], "applied": B[rows]}
+        law = self.extended(copies, np.zeros((B.shape[1], len(rows))), delay_line)
+
+        measured = np.eye(len(A))
+        measured[rows, rows] = 0
+        remembered = np.zeros((len(A), 2 * len(law.memory_labels)))
+        remembered[rows, -len(rows) :] = np.eye(len(rows))
         return law.substitute("state", {"state": measured, "memory": remembered})
 
     def from_state(self) -> Law:
@@ -186,11 +242,11 @@ class Law:
         if self.given_steering is not None:
             return self.given_steering
         x_ref, u_ref = self.set_points.matrices
-        return u_ref + self.gain @ x_ref
+        return u_ref + self.K @ x_ref
 
     def with_reference(self, quietly: bool = False) -> Law:
         """The law with any `steering` among its terms, for use where no reference can be refused."""
-        if self.gain is None:
+        if not self.is_regulator:
             return self
         if not (quietly or self.set_points.holds_all):
             warn(
@@ -198,8 +254,11 @@ class Law:
                 "nearest that it can; equilibrium tells which they are.",
                 AccuracyWarning,
             )
-        gain = self.gain if self.horizon else None  # a plan's tells its horizon
-        return replace(self, command=self.command | {"reference": self.steering}, gain=gain)
+
+        law = replace(self, command=self.command | {"reference": self.steering})
+        if self.horizon is None:  # it must not steer twice; but a plan's gains also tell its horizon
+            law = replace(law, gain=None)
+        return law
 
 
 def predictor(plant: Plant, L: Array) -> Terms:

@@ -12,54 +12,80 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arguments import as_real
+from .._models.plant import Plant
 from .law import Law, Terms
 
 
+class Place(NamedTuple):
+    """Where a parameter is in a table."""
+
+    point: int
+    """The last point at or before it."""
+    share: float
+    """How far it is towards the next point, from 0 to just below 1."""
+
+
+_FIRST = Place(0, 0.0)
+
+
 class LawTable(NamedTuple):
+    """One law for each point of a schedule. A plain design is a table of one."""
+
     laws: list[Law]
     points: list[float]
     """Increasing; empty for one law that has no parameter."""
 
-    def locate(self, parameter: Any) -> tuple[int, float]:
-        """The law at or before the parameter, and the share of the next one. The ends hold beyond them."""
+    def locate(self, parameter: Any) -> Place:
+        """The ends hold beyond the first and the last point."""
         points = self.points
-        if (parameter is None) == bool(points):
-            fault = "needed: this controller is" if points else "only for a controller that is"
-            raise ValueError(f"parameter is {fault} a schedule from gain_schedule.")
         if not points:
-            return 0, 0.0
+            if parameter is not None:
+                raise ValueError("parameter is only for a controller that is a schedule from gain_schedule.")
+            return _FIRST
+        if parameter is None:
+            raise ValueError("parameter is needed: this controller is a schedule from gain_schedule.")
+
         p = max(as_real("parameter", parameter), points[0])
         i = bisect.bisect_right(points, p) - 1
-        return i, (p - points[i]) / (points[i + 1] - points[i]) if i + 1 < len(points) else 0.0
+        if i == len(points) - 1:
+            return Place(i, 0.0)
+        return Place(i, (p - points[i]) / (points[i + 1] - points[i]))
 
-    def at(self, parameter: Any) -> Law:
-        i, share = self.locate(parameter)
+    def at(self, place: Place) -> Law:
+        i, share = place
         if not share:
             return self.laws[i]
         low, high = self.laws[i : i + 2]
 
-        def terms(first: Terms, second: Terms) -> Terms:
-            return {port: between(first.get(port, 0), second.get(port, 0), share) for port in first | second}
-
-        update, is_regulator = terms(low.update, high.update), low.gain is not None
+        update = _terms_between(low.update, high.update, share)
         turn_resonators(update.get("memory"), low, high, share)
-        plant, pairs = low.plant, zip(low.plant._paired, high.plant._paired, strict=True)
-        matrices = [between(*pair, share) for pair in pairs][: 2 if plant.C is None else 4]
-        return replace(
+        law = replace(
             low,
-            plant=plant._kind._of_paired(matrices, dt=plant.dt, **plant._names),
-            command=terms(low.command, high.command),
-            gain=between(low.gain, high.gain, share) if is_regulator else None,
+            plant=_plant_between(low.plant, high.plant, share),
+            command=_terms_between(low.command, high.command, share),
             update=update,
             gains=(*low.gains, *high.gains, *low.plant._paired, *high.plant._paired),
             frequencies=tuple(between(np.array(low.frequencies), high.frequencies, share).tolist()),
-            given_steering=between(low.steering, high.steering, share) if is_regulator else None,
         )
+        if not low.is_regulator:
+            return law
+        steering = between(low.steering, high.steering, share)
+        return replace(law, gain=between(low.K, high.K, share), given_steering=steering)
 
 
 def between(low: Any, high: Any, share: float) -> Any:
     """Exact for an entry that does not vary."""
     return low + share * (high - low)
+
+
+def _terms_between(low: Terms, high: Terms, share: float) -> Terms:
+    return {port: between(low.get(port, 0), high.get(port, 0), share) for port in low | high}
+
+
+def _plant_between(low: Plant, high: Plant, share: float) -> Plant:
+    A, B, C, D = (between(*pair, share) for pair in zip(low._paired, high._paired, strict=True))
+    matrices = (A, B) if low.C is None else (A, B, C, D)
+    return low._kind._of_paired(matrices, dt=low.dt, **low._names)
 
 
 def turn_resonators(update: Any, low: Law, high: Law, share: float) -> None:

@@ -14,7 +14,7 @@ from .._errors import warn
 from .._hints import StateSpace
 from .._numerics.controllability import UncontrollableMode
 from .._numerics.linalg import Array, frozen
-from .._numerics.real_form import to_stacked
+from .._numerics.real_form import Realization, to_stacked
 from .bimatrix import Bimatrix, Immutable, MatrixLike, brief, real_map
 from .names import Names, as_label, as_labels, pairing, real_labels, warn_of_miswiring
 from .plant_analysis import Analysis
@@ -279,12 +279,13 @@ class Plant(Analysis[MatrixT], Immutable):
         return plain_arrays(matrices, antilinear="ABCD") | {"dt": dt}
 
     @property
-    def _paired(self) -> tuple[Array, Array, Array, Array]:
+    def _paired(self) -> Realization:
         """The real A, B, C and D in paired order, with the identity for a missing C."""
-        A, B = real_map(self.A, antilinear=True), real_map(self.B, antilinear=True)
+        A = real_map(self.A, antilinear=True)
+        B = real_map(self.B, antilinear=True)
         if self.C is None or self.D is None:
-            return A, B, np.eye(len(A)), np.zeros_like(B)
-        return A, B, real_map(self.C, antilinear=True), real_map(self.D, antilinear=True)
+            return Realization(A, B, np.eye(len(A)), np.zeros_like(B))
+        return Realization(A, B, real_map(self.C, antilinear=True), real_map(self.D, antilinear=True))
 
     def _as_cost(self, Q: Any, R: Any, N: Any) -> tuple[MatrixT, MatrixT, MatrixT | None]:
         """The weights of the cost ``x'Qx + u'Ru + 2 Re(x'Nu)``."""

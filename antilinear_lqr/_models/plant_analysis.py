@@ -13,6 +13,7 @@ from .._numerics.controllability import uncontrollable_mode
 from .._numerics.linalg import Array, ldexp, same_dtype
 from .._numerics.multiword import Multiword
 from .._numerics.poles import ON_CIRCLE, spectral_radius
+from .._numerics.real_form import Realization
 from .._stein import checked_stein
 from .bimatrix import Matrix
 from .frequency import FrequencyResponse, peak_gain, response
@@ -39,7 +40,7 @@ class Analysis(Generic[MatrixT]):
 
     @property
     @abstractmethod
-    def _paired(self) -> tuple[Array, Array, Array, Array]: ...
+    def _paired(self) -> Realization: ...
 
     @property
     @abstractmethod

@@ -6,6 +6,7 @@ The operands of one call share a dtype; Fortran order avoids a copy. In formulas
 conjugate transpose and ``~M`` the entrywise conjugate.
 """
 
+import cmath
 import math
 from typing import Any
 
@@ -20,6 +21,7 @@ Array = NDArray[Any]
 
 EPS = float(np.finfo(float).eps)
 _BLOCK = 64
+_FEW = 32
 
 
 def _by_dtype(library: Any, name: str) -> dict[str, Any]:
@@ -100,6 +102,13 @@ def norm(M: Array) -> float:
     if 1e-30 < square < 1e300:
         return math.sqrt(square)
     return float(scipy.linalg.norm(flat, check_finite=False)) if np.count_nonzero(flat) else 0.0
+
+
+def is_finite(vector: Array) -> bool:
+    """Whether every entry is. For a few entries, Python's sum takes a third of the time of NumPy's test."""
+    if len(vector) <= _FEW and cmath.isfinite(sum(vector.tolist())):
+        return True
+    return bool(np.isfinite(vector).all())
 
 
 def ratio(part: float, whole: float) -> float:

@@ -6,10 +6,20 @@ joins their matrices block by block. Every function here takes leading axes.
 """
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .linalg import Array
+
+
+class Realization(NamedTuple):
+    """The matrices of ``x[k+1] = A x + B u`` and ``y = C x + D u``."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
 
 
 def paired(M: Array, antilinear: bool = False) -> Array:

@@ -1,7 +1,5 @@
 """Warnings for a run that is probably not the experiment, or not the outcome, that the user meant."""
 
-from typing import Any
-
 import numpy as np
 
 from .._analysis.interconnection import Exogenous, Interconnection, filled
@@ -10,6 +8,7 @@ from .._law.law import Law
 from .._models.plant import Plant
 from .._numerics.linalg import Array
 from .._numerics.real_form import from_pairs
+from .drivers import Driver, LawDriver
 from .loops import saturated_at_end
 
 # A tracking error is at rest if, over the last tenth of a run, it moves by less than _STEADY of itself and
@@ -19,29 +18,35 @@ _STEADY, _SETTLED, _OFFSET = 1e-3, 1e-2, 1e-6
 
 def constant_noises(exogenous: Exogenous, steps: int) -> list[Warning]:
     """A warning for each noise that is a constant which could be a variance."""
-    return [
-        UserWarning(
-            f"{name} takes samples, so this constant is added at every step. For noise of that variance, "
-            "pass circular_noise(variance, steps, size=..., rng=rng), with one generator for both noises: "
-            "the same seed twice makes them equal. For a bias, give a sample for each step."
-        )
-        for name in ("process_noise", "measurement_noise")
-        if (noise := getattr(exogenous, name)) is not None and len(noise) == 1 <= steps
-        if noise.any() and (noise >= 0).all() and not noise[..., 1::2].any()
-    ]
+    found: list[Warning] = []
+    for name in ("process_noise", "measurement_noise"):
+        noise = getattr(exogenous, name)
+        if noise is None or len(noise) > 1 or not steps:
+            continue
+        is_real = not noise[..., 1::2].any()
+        if is_real and noise.any() and (noise >= 0).all():
+            message = (
+                f"{name} takes samples, so this constant is added at every step. For noise of that variance, "
+                "pass circular_noise(variance, steps, size=..., rng=rng), with one generator for both "
+                "noises: the same seed twice makes them equal. For a bias, give a sample for each step."
+            )
+            found.append(UserWarning(message))
+    return found
 
 
-def mismatches(gain: Any, law: Law | None, plant: Plant, exogenous: Exogenous) -> list[Warning]:
+def mismatches(driver: Driver, plant: Plant, exogenous: Exogenous) -> list[Warning]:
     """Of the sampling period, and of noise that the controller cannot see."""
     found: list[Warning] = []
+    gain = driver.gain
     model = gain._law.plant if isinstance(gain, Controller) else getattr(gain, "plant", None)
     if isinstance(model, Plant) and not model._has_period_of(plant):
         fault = f"gain was designed for dt = {model.dt:g}, but the plant has dt = {plant.dt:g}"
         found.append(
             UserWarning(f"{fault}, and it runs at that period. Sample the model and the plant alike.")
         )
+
     noise = exogenous.measurement_noise
-    reads_only_state = law is not None and gain is not None and not law.reads("output")
+    reads_only_state = isinstance(driver, LawDriver) and gain is not None and not driver.law.reads("output")
     if reads_only_state and plant.C is not None and noise is not None and noise.any():
         found.append(
             UserWarning(
@@ -61,16 +66,23 @@ def stuck_at_limit(
     window = max(3, len(z) // 10, plant.nstates + 1)
     if not law.reads("reference") or len(z) < 2 * window:
         return []
-    if not (saturated := saturated_at_end(loop, z, u, window)).any():
+    saturated = saturated_at_end(loop, z, u, window)
+    if not saturated.any():
         return []
+
     outputs = from_pairs(y - filled(exogenous.measurement_noise, y.shape))
-    outputs = outputs if law.tracked is None else outputs[..., list(law.tracked)]
+    if law.tracked is not None:
+        outputs = outputs[..., law.tracked_outputs]
     reference = from_pairs(filled(exogenous.reference, (*outputs.shape[:2], 2 * outputs.shape[2])))
-    error, sizes = np.abs(outputs - reference), (np.abs(outputs) + np.abs(reference)).max(axis=0)
-    motion, last = np.ptp(error[-window:], axis=0), error[-1]
+    error = np.abs(outputs - reference)
+    sizes = (np.abs(outputs) + np.abs(reference)).max(axis=0)
+
+    last = error[-1]
+    motion = np.ptp(error[-window:], axis=0)
     at_rest = motion <= np.minimum(_STEADY * last, _SETTLED * np.ptp(error, axis=0)) + 1e-9 * sizes
     off = last > _OFFSET * sizes
-    if not (stuck := saturated & (at_rest | ~off).all(axis=1) & off.any(axis=1)).any():
+    stuck = saturated & (at_rest | ~off).all(axis=1) & off.any(axis=1)
+    if not stuck.any():
         return []
     return [
         UserWarning(

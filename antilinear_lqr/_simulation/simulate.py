@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._analysis.interconnection import Exogenous, apply, filled, interconnect, total
-from .._arguments import Numbers, as_count, as_numbers, as_vectors, describe
+from .._arguments import Numbers, as_count, as_numbers, as_vectors
 from .._controllers.base import Feedback
 from .._controllers.controller import Controller
-from .._controllers.own import as_law
 from .._errors import emit
-from .._law.actuator import Limit, in_users_settings
 from .._law.law import Law
 from .._limits import check_record
 from .._models.bimatrix import MatrixLike
@@ -23,6 +20,7 @@ from .._models.typing import MatrixT
 from .._numerics.linalg import Array
 from .._numerics.real_form import as_pairs, from_pairs
 from .checks import constant_noises, mismatches, stuck_at_limit
+from .drivers import CallDriver, Driver, LawDriver, driver_of
 from .loops import Stepper, run_law, run_steppers
 from .signals import as_setpoint, as_signal, for_each_run
 from .trajectory import Trajectory
@@ -112,130 +110,145 @@ def simulate(
     >>> simulate(AntilinearSystem(0.5j, 1), 4, 2).states
     array([[4.+0.j, 0.+2.j, 1.+0.j]])
     """
-    plant, steps = as_plant(plant), as_count("steps", steps, 0)
-    n, m, p = plant.nstates, plant.ninputs, plant.noutputs
+    plant = as_plant(plant)
+    steps = as_count("steps", steps, 0)
     x0 = as_numbers("x0", x0)
-    runs, (law, limit) = max(1, x0.size // n), _law_of(gain, plant, steps, resume)
-    waiting: list[int] = []
-    if law and gain is not None:
-        waiting, law = law.waiting, law.remembering
-    size = n + (len(law.memory_labels) if law else 0)
-    check_record("steps", steps, (size + m + p) * runs * (steps + 1))
-    x0 = as_vectors("x0", x0, n)
-    described = gain._law if isinstance(gain, Controller) else law
-    tracked = described.tracked if described else None
+    runs = max(1, x0.size // plant.nstates)
+
+    driver = driver_of(gain, plant, steps, resume)
+    size = plant.nstates + driver.memory_size
+    check_record("steps", steps, (size + plant.ninputs + plant.noutputs) * runs * (steps + 1))
+    x0 = as_vectors("x0", x0, plant.nstates)
+
     exogenous = Exogenous(
-        as_signal("inputs", inputs, m, runs, steps),
-        as_signal("disturbance", disturbance, m, runs, steps),
-        as_signal("process_noise", process_noise, n, runs, steps),
-        as_signal("measurement_noise", measurement_noise, p, runs, steps),
-        as_signal("reference", reference, p if tracked is None else len(tracked), runs, steps, hold=True),
-        as_signal("feedforward", feedforward, m, runs, steps),
+        known=as_signal("inputs", inputs, plant.ninputs, runs, steps),
+        disturbance=as_signal("disturbance", disturbance, plant.ninputs, runs, steps),
+        process_noise=as_signal("process_noise", process_noise, plant.nstates, runs, steps),
+        measurement_noise=as_signal("measurement_noise", measurement_noise, plant.noutputs, runs, steps),
+        reference=as_signal("reference", reference, _references(driver, plant), runs, steps, hold=True),
+        feedforward=as_signal("feedforward", feedforward, plant.ninputs, runs, steps),
     )
-    z, estimated = np.zeros((steps + 1, runs, 2 * size)), None
-    z[0, :, : 2 * n] = as_pairs(x0.T)
-    z[0, :, 2 * (size - len(waiting)) :] = as_pairs(x0[waiting].T)
-    if law and resume:
-        z[0, :, 2 * n :] = as_pairs(cast(Controller, gain)._memory)
-    if law and law.estimates:
-        estimated = slice(n, n + law.plant.nstates)
+
+    z = np.zeros((steps + 1, runs, 2 * size))
+    z[0] = _first_sample(driver, x0, runs, initial_estimate)
+
+    run = _run(plant, driver, exogenous, setpoint, z)
+    return _record(plant, driver, run, is_single=x0.ndim == 1)
+
+
+class _Run(NamedTuple):
+    """Paired signals of shape (time, run, signal)."""
+
+    z: Array
+    """The plant's state, and then the controller's memory."""
+    u: Array
+    y: Array
+    exogenous: Exogenous
+    warnings: list[Warning]
+
+
+def _references(driver: Driver, plant: Plant) -> int:
+    return plant.noutputs if driver.tracked is None else len(driver.tracked)
+
+
+def _first_sample(driver: Driver, x0: Array, runs: int, initial_estimate: Numbers | None) -> Array:
+    """For each run, the plant's state and then the controller's memory."""
+    memory = driver.first_memory(x0.reshape(len(x0), runs))
     if initial_estimate is not None:
-        if resume:
+        if driver.resumes:
             raise ValueError("initial_estimate and resume both say where to start; give only one.")
-        if estimated is None:
+        if not driver.estimates:
             raise ValueError("initial_estimate needs an estimator: pass a design that has one as gain.")
-        guess = for_each_run("initial_estimate", initial_estimate, estimated.stop - n, runs)
-        z[0, :, 2 * n : 2 * estimated.stop] = guess[0]
+        guess = for_each_run("initial_estimate", initial_estimate, driver.estimates, runs)
+        memory[:, : 2 * driver.estimates] = guess[0]
+    return np.hstack([as_pairs(x0.T).reshape(runs, -1), memory])
 
-    errors = np.geterr()
+
+def _run(plant: Plant, driver: Driver, exogenous: Exogenous, setpoint: Any, z: Array) -> _Run:
+    """Fill in ``z`` from its first sample."""
+    user_errors = np.geterr()
+    runs = z.shape[1]
+    x = z[..., : 2 * plant.nstates]
+
     with np.errstate(all="ignore"):
-        exogenous = _with_steering(exogenous, plant, law, setpoint, runs)
-        if law:
-            u, found = run_law(loop := interconnect(plant, law, exogenous), limit, z)
-        else:
-            u, found = run_steppers(plant, _steppers(gain, runs, resume), exogenous, z, errors)
-        y = _outputs(plant, z[..., : 2 * n], u, exogenous)
-        if law and limit is not None:
-            found += stuck_at_limit(plant, law, loop, z, u, y, exogenous)
+        if isinstance(driver, LawDriver) and driver.law.is_regulator:
+            exogenous = _with_steering(exogenous, plant, driver.law, setpoint, runs)
+        elif setpoint is not None:
+            raise ValueError("setpoint is for regulators; give this controller a reference instead.")
 
-    def signals(pairs: Array, part: slice = slice(None)) -> Array:
-        M = from_pairs(pairs)[..., part]
-        return M[:, 0].T if x0.ndim == 1 else M.T
+        if isinstance(driver, CallDriver):
+            u, found = run_steppers(plant, driver.steppers(runs), exogenous, z, user_errors)
+            return _Run(z, u, _outputs(plant, x, u, exogenous), exogenous, found)
 
-    acting = exogenous if plant.C is None else exogenous._replace(measurement_noise=None)
-    design = gain._design if law and isinstance(gain, Controller) and limit is None else gain
-    undisturbed = not resume and all(signal is None for signal in acting)
-    wanted = exogenous.reference
+        loop = interconnect(plant, driver.law, exogenous)
+        u, found = run_law(loop, driver.limit, z)
+        y = _outputs(plant, x, u, exogenous)
+        if driver.limit is not None:
+            found += stuck_at_limit(plant, driver.law, loop, z, u, y, exogenous)
+        return _Run(z, u, y, exogenous, found)
+
+
+def _record(plant: Plant, driver: Driver, run: _Run, is_single: bool) -> Trajectory:
+    def for_users(pairs: Array) -> Array:
+        signal = from_pairs(pairs)
+        return signal[:, 0].T if is_single else signal.T
+
+    samples, runs, _ = run.z.shape
+    n = plant.nstates
+    z = for_users(run.z)
+
+    reference = run.exogenous.reference
+    if reference is not None:
+        reference = for_users(np.array(filled(reference, (samples, runs, reference.shape[2]))))
+
+    found = constant_noises(run.exogenous, samples - 1) + mismatches(driver, plant, run.exogenous)
     return Trajectory(
-        plant,
-        np.arange(steps + 1) * float(plant.dt),
-        signals(z, slice(n)),
-        signals(u),
-        signals(y),
-        None if estimated is None else signals(z, estimated),
-        design if undisturbed and isinstance(design, Feedback) and design._predicts_cost(plant) else None,
-        None if wanted is None else signals(np.array(filled(wanted, (*y.shape[:2], wanted.shape[2])))),
-        emit(constant_noises(exogenous, steps) + mismatches(gain, law, plant, exogenous) + found),
-        tracked,
+        plant=plant,
+        time=np.arange(samples) * float(plant.dt),
+        states=z[:n],
+        inputs=for_users(run.u),
+        outputs=for_users(run.y),
+        estimates=z[n : n + driver.estimates] if driver.estimates else None,
+        design=_design_with_this_cost(plant, driver, run.exogenous),
+        reference=reference,
+        warnings=emit(found + run.warnings),
+        tracked=driver.tracked,
     )
 
 
-def _law_of(gain: Any, plant: Plant, steps: int, resume: bool) -> tuple[Law | None, Limit]:
-    """The law, with a gain for each sample if it varies, and its limit; None if it can only be called."""
-    limit = None
-    if isinstance(gain, Controller) and type(gain).step is Controller.step:
-        law, limit = gain._design._law() if gain._table.points else gain._law, in_users_settings(gain._limit)
-    elif callable(getattr(gain, "step", None)):
-        return None, None
-    elif resume:
-        raise ValueError(f"resume needs a Controller as gain, which has a memory; got {describe(gain)}.")
-    else:
-        law = (gain if isinstance(gain, Feedback) else as_law(gain, plant))._law()
-    law.require_fit(plant, "gain")
-    if law.horizon is not None and law.gain is not None:
-        gains = law.gain[gain._count if resume else 0 :]
-        if len(gains) < steps:
-            raise ValueError(
-                f"steps must be at most the horizon of the time-varying gain, {len(gains)}; got {steps}."
-            )
-        padded = np.concatenate([gains[: steps + 1], np.zeros_like(law.gain[:1])])
-        law = Law.of_gain(law.plant, padded[: steps + 1])
-    return law, limit
+def _design_with_this_cost(plant: Plant, driver: Driver, exogenous: Exogenous) -> Feedback | None:
+    """The design, if the run is the undisturbed one whose cost it predicts."""
+    if plant.C is not None:  # state feedback does not see this noise
+        exogenous = exogenous._replace(measurement_noise=None)
+    if driver.resumes or any(signal is not None for signal in exogenous):
+        return None
+
+    design = driver.gain
+    if isinstance(design, Controller) and isinstance(driver, LawDriver) and driver.limit is None:
+        design = design._design
+    if isinstance(design, Feedback) and design._predicts_cost(plant):
+        return design
+    return None
 
 
-def _steppers(gain: Any, runs: int, resume: bool) -> list[Stepper]:
-    if isinstance(gain, Controller) and not resume:  # a subclass with a step of its own
-        gain = copy.deepcopy(gain)
-        gain.reset()
-    return [gain] if runs == 1 and not resume else [copy.deepcopy(gain) for _ in range(runs)]
-
-
-def _with_steering(
-    exogenous: Exogenous, plant: Plant, law: Law | None, setpoint: Any, runs: int
-) -> Exogenous:
+def _with_steering(exogenous: Exogenous, plant: Plant, law: Law, setpoint: Any, runs: int) -> Exogenous:
     """Adds a regulator's ``u_ref + K x_ref`` to the known input, and sets the reference of a set point."""
-    if law is None or law.gain is None:
-        if setpoint is not None:
-            raise ValueError("setpoint is for regulators; give this controller a reference instead.")
-        return exogenous
+    model = law.plant
     if setpoint is not None:
         if exogenous.reference is not None:
             raise ValueError("setpoint and reference both say where to go; give only one.")
-        x_ref, u_ref = as_setpoint(setpoint, law.plant.nstates, law.plant.ninputs, runs)
-        if law.plant.noutputs == plant.noutputs:
-            _, _, C, D = law.plant._paired
+        x_ref, u_ref = as_setpoint(setpoint, model.nstates, model.ninputs, runs)
+        if model.noutputs == plant.noutputs:
+            _, _, C, D = model._paired
             exogenous = exogenous._replace(reference=x_ref @ C.T + u_ref @ D.T)
-        steering = total(u_ref, apply(law.gain, x_ref))
-    elif exogenous.reference is not None:
-        if law.plant.noutputs != plant.noutputs:
-            raise ValueError(
-                f"gain takes a reference for {law.plant.noutputs} outputs; plant has {plant.noutputs}."
-            )
-        law.set_points.require("reference", exogenous.reference)
-        steering = apply(law.steering, exogenous.reference)
-    else:
+        return exogenous._replace(known=total(exogenous.known, total(u_ref, apply(law.K, x_ref))))
+
+    if exogenous.reference is None:
         return exogenous
-    return exogenous._replace(known=total(exogenous.known, steering))
+    if model.noutputs != plant.noutputs:
+        raise ValueError(f"gain takes a reference for {model.noutputs} outputs; plant has {plant.noutputs}.")
+    law.set_points.require("reference", exogenous.reference)
+    return exogenous._replace(known=total(exogenous.known, apply(law.steering, exogenous.reference)))
 
 
 def _outputs(plant: Plant, x: Array, u: Array, exogenous: Exogenous) -> Array:
