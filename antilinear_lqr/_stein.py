@@ -41,11 +41,11 @@ def solve_conjugate_stein(A: Numbers, W: Numbers) -> Array:
     Notes
     -----
     The method is the squared Smith iteration for a stable ``A`` and a Hermitian ``W``, and otherwise
-    substitution on a Schur form. Iterative refinement follows, with residuals in extended precision.
+    SciPy's solver on Schur forms. Iterative refinement follows, with residuals in extended precision.
 
     References
     ----------
-    Smith 1968; Kitagawa 1977.
+    Smith 1968; Bartels and Stewart 1972.
 
     Examples
     --------

@@ -34,7 +34,7 @@ def loci(sensitivity: Plant) -> tuple[Array, Array]:
 
 def _points(S: Transfer, angles: Array) -> tuple[Array, Array]:
     """The angles at which the sensitivity is finite, and the loop's eigenvalues at each, in any order."""
-    values = S(angles)[0].transpose(2, 0, 1)
+    values = S(angles).values.transpose(2, 0, 1)
     known = np.isfinite(values).all(axis=(1, 2))
     shares = np.linalg.eigvals(values[known])
     least = 0.1 / _INFINITE

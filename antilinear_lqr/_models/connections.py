@@ -9,20 +9,21 @@ outputs ``y`` to the new ones::
 from __future__ import annotations
 
 import itertools
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import scipy.linalg
 
 from .._arguments import as_numbers, as_real
 from .._numerics.linalg import Array
-from .._numerics.real_form import kept_linear
+from .._numerics.real_form import Realization, kept_linear
 from .bimatrix import Bimatrix, MatrixLike
 from .names import made_distinct
 from .plant import Plant, refuse_statespace
 from .widely_linear import WidelyLinearSystem
 
 Member = Plant | MatrixLike
+Side = Literal["input", "output"]
 
 
 class Block(NamedTuple):
@@ -30,9 +31,22 @@ class Block(NamedTuple):
 
     name: str
     plant: Plant | None
-    matrices: tuple[Array, ...]
+    matrices: Realization
     inputs: int
     outputs: int
+
+    def labels(self, side: Side) -> list[str]:
+        if side == "input":
+            return self.plant.input_labels if self.plant else [f"u[{i}]" for i in range(self.inputs)]
+        return self.plant.output_labels if self.plant else [f"y[{i}]" for i in range(self.outputs)]
+
+
+class _Wiring(NamedTuple):
+    """The matrices of the module's formula, with one entry for each complex signal."""
+
+    into: Array
+    loop: Array
+    out: Array
 
 
 def series(first: Member, *others: Member) -> WidelyLinearSystem:
@@ -61,10 +75,16 @@ def series(first: Member, *others: Member) -> WidelyLinearSystem:
     blocks = as_blocks(_numbered(first, *others))
     for before, block in itertools.pairwise(blocks):
         require_size(block, before.outputs, block.outputs)
-    m, p = sum(block.inputs for block in blocks), sum(block.outputs for block in blocks)
-    first_inputs, last_outputs = blocks[0].inputs, blocks[-1].outputs
-    wiring = np.eye(m, first_inputs), np.eye(m, p, -first_inputs), np.eye(last_outputs, p, p - last_outputs)
-    return _wired(blocks, *wiring)
+
+    m, p = _total_sizes(blocks)
+    first_inputs = blocks[0].inputs
+    last_outputs = blocks[-1].outputs
+    wiring = _Wiring(
+        into=np.eye(m, first_inputs),
+        loop=np.eye(m, p, -first_inputs),
+        out=np.eye(last_outputs, p, p - last_outputs),
+    )
+    return _wired(blocks, wiring, _passed_on(blocks, "input"), _passed_on(blocks[::-1], "output"))
 
 
 def parallel(first: Member, *others: Member) -> WidelyLinearSystem:
@@ -86,11 +106,18 @@ def parallel(first: Member, *others: Member) -> WidelyLinearSystem:
     array([[[1.95]]])
     """
     blocks = as_blocks(_numbered(first, *others))
-    m, p, count = blocks[0].inputs, blocks[0].outputs, len(blocks)
+    m = blocks[0].inputs
+    p = blocks[0].outputs
     for block in blocks:
         require_size(block, m, p)
-    to_all, summed = np.tile(np.eye(m), (count, 1)), np.tile(np.eye(p), count)
-    return _wired(blocks, to_all, np.zeros((count * m, count * p)), summed)
+
+    wiring = _Wiring(
+        into=np.tile(np.eye(m), (len(blocks), 1)),
+        loop=np.zeros(_total_sizes(blocks)),
+        out=np.tile(np.eye(p), len(blocks)),
+    )
+    named = next(block for block in blocks if block.plant)
+    return _wired(blocks, wiring, named.labels("input"), named.labels("output"))
 
 
 def append(first: Member, *others: Member) -> WidelyLinearSystem:
@@ -111,8 +138,12 @@ def append(first: Member, *others: Member) -> WidelyLinearSystem:
     ['u[0]', 'u[1]']
     """
     blocks = as_blocks(_numbered(first, *others), expand=False)
-    m, p = sum(block.inputs for block in blocks), sum(block.outputs for block in blocks)
-    return _wired(blocks, np.eye(m), np.zeros((m, p)), np.eye(p))
+    m, p = _total_sizes(blocks)
+    wiring = _Wiring(into=np.eye(m), loop=np.zeros((m, p)), out=np.eye(p))
+
+    inputs = made_distinct([block.labels("input") for block in blocks])
+    outputs = made_distinct([block.labels("output") for block in blocks])
+    return _wired(blocks, wiring, inputs, outputs)
 
 
 def feedback(forward: Member, back: Member = 1, sign: float = -1) -> WidelyLinearSystem:
@@ -139,10 +170,17 @@ def feedback(forward: Member, back: Member = 1, sign: float = -1) -> WidelyLinea
     array([[0.75]])
     """
     blocks = as_blocks({"forward": forward, "back": back})
-    m, p = blocks[0].inputs, blocks[0].outputs
+    m = blocks[0].inputs
+    p = blocks[0].outputs
     require_size(blocks[1], p, m)
+
     loop = np.block([[np.zeros((m, p)), as_real("sign", sign) * np.eye(m)], [np.eye(p), np.zeros((p, m))]])
-    return _wired(blocks, np.eye(m + p, m), loop, np.eye(p, m + p))
+    wiring = _Wiring(into=np.eye(m + p, m), loop=loop, out=np.eye(p, m + p))
+    return _wired(blocks, wiring, _passed_on(blocks, "input"), _passed_on(blocks, "output"))
+
+
+def _total_sizes(blocks: list[Block]) -> tuple[int, int]:
+    return sum(block.inputs for block in blocks), sum(block.outputs for block in blocks)
 
 
 def _numbered(*members: Member) -> dict[str, Member]:
@@ -159,7 +197,8 @@ def as_blocks(members: dict[str, Any], expand: bool = True) -> list[Block]:
     for name, member in members.items():
         refuse_statespace(name, member)
         if name not in plants:
-            numbers += [name] * (not isinstance(member, Bimatrix) and not as_numbers(name, member).ndim)
+            if not isinstance(member, Bimatrix) and not as_numbers(name, member).ndim:
+                numbers.append(name)
             blocks.append(_static(name, WidelyLinearSystem._as_matrix(name, member)._paired))
         elif member._has_period_of(timed):
             blocks.append(Block(name, member, member._paired, member.ninputs, member.noutputs))
@@ -168,13 +207,13 @@ def as_blocks(members: dict[str, Any], expand: bool = True) -> list[Block]:
     size = next(block.inputs for block in blocks if block.name not in numbers)
     for i, block in enumerate(blocks):
         if expand and block.name in numbers:
-            blocks[i] = _static(block.name, np.kron(np.eye(size), block.matrices[3]))
+            blocks[i] = _static(block.name, np.kron(np.eye(size), block.matrices.D))
         size = blocks[i].outputs
     return blocks
 
 
 def _static(name: str, D: Array) -> Block:
-    return Block(name, None, (D[:0, :0], D[:0], D[:, :0], D), D.shape[1] // 2, len(D) // 2)
+    return Block(name, None, Realization(D[:0, :0], D[:0], D[:, :0], D), D.shape[1] // 2, len(D) // 2)
 
 
 def require_size(block: Block, inputs: int, outputs: int) -> None:
@@ -183,32 +222,35 @@ def require_size(block: Block, inputs: int, outputs: int) -> None:
         raise ValueError(f"{block.name} must have {inputs} inputs and {outputs} outputs to fit; {found}.")
 
 
-def _wired(blocks: list[Block], *wiring: Array) -> WidelyLinearSystem:
+def _wired(blocks: list[Block], wiring: _Wiring, inputs: list[str], outputs: list[str]) -> WidelyLinearSystem:
+    matrices = kept_linear(_joined(blocks, wiring), (M for block in blocks for M in block.matrices))
+
+    plants = [block.plant for block in blocks if block.plant is not None]
+    dt = next((plant.dt for plant in plants if plant.dt is not True), True)
+    states = made_distinct([plant.state_labels for plant in plants])
+    return WidelyLinearSystem._of_paired(matrices, dt=dt, states=states, inputs=inputs, outputs=outputs)
+
+
+def _joined(blocks: list[Block], wiring: _Wiring) -> list[Array]:
     A, B, C, D = (scipy.linalg.block_diag(*(block.matrices[i] for block in blocks)) for i in range(4))
-    (into, loop, out), n = (np.kron(M, np.eye(2)) for M in wiring), len(A)
-    # With no algebraic loop, a triangular solve keeps every zero and every plain copy exact.
-    closing, given = np.eye(len(D)) - D @ loop, np.hstack([C, D @ into])
-    if not np.triu(D @ loop).any():
+    into, loop, out = (np.kron(M, np.eye(2)) for M in wiring)
+
+    # The members' outputs, on [x; v].
+    closing = np.eye(len(D)) - D @ loop
+    given = np.hstack([C, D @ into])
+    if not np.triu(D @ loop).any():  # with no algebraic loop, this keeps every zero and every copy exact
         y = scipy.linalg.solve_triangular(closing, given, lower=True)
     elif np.abs(np.linalg.eigvals(closing)).min() < 1e-12:
         raise ValueError("The loop is ill-posed: the feedthroughs of forward and back do not determine y.")
     else:
         y = np.linalg.solve(closing, given)
-    matrices = [*np.hsplit(np.hstack([A, B @ into]) + B @ loop @ y, [n]), *np.hsplit(out @ y, [n])]
-    matrices = kept_linear(matrices, (M for block in blocks for M in block.matrices))
-    plants = [block.plant for block in blocks if block.plant is not None]
-    dt = next((plant.dt for plant in plants if plant.dt is not True), True)
-    states = made_distinct([plant.state_labels for plant in plants])
-    inputs, outputs = _names(blocks, "input", wiring[0].T), _names(blocks, "output", wiring[2])
-    return WidelyLinearSystem._of_paired(matrices, dt=dt, states=states, inputs=inputs, outputs=outputs)
+
+    next_state = np.hstack([A, B @ into]) + B @ loop @ y
+    return [*np.hsplit(next_state, [len(A)]), *np.hsplit(out @ y, [len(A)])]
 
 
-def _names(blocks: list[Block], signal: str, wiring: Array) -> list[str]:
-    """Those of the members' signals that the new ones are wired to. A static end passes on a plant's."""
-    key, sizes = f"{signal}_labels", [getattr(block, f"{signal}s") for block in blocks]
-    default = [f"{'u' if signal == 'input' else 'y'}[{i}]" for i in range(sum(sizes))]
-    named = [getattr(block.plant, key, default[:size]) for block, size in zip(blocks, sizes, strict=True)]
-    wired = [i for i, M in enumerate(np.split(wiring, np.cumsum(sizes), axis=1)) if M.any()]
-    nearest = min((i for i, block in enumerate(blocks) if block.plant), key=lambda i: abs(i - sum(wired[:1])))
-    groups = [named[nearest]] if sizes[nearest] == len(wiring) else [named[i] for i in wired]
-    return made_distinct(groups)[: len(wiring)]
+def _passed_on(chain: list[Block], side: Side) -> list[str]:
+    """The names at the end of a chain, which is listed from that end. Gains pass on the nearest plant's."""
+    own = chain[0].labels(side)
+    nearest = next(block for block in chain if block.plant).labels(side)
+    return nearest if len(nearest) == len(own) else own

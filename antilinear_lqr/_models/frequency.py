@@ -23,7 +23,7 @@ from .._limits import check_record
 from .._numerics.level_set import peak, pole_angles
 from .._numerics.linalg import Array, norm, real_if_possible
 from .._numerics.poles import ON_CIRCLE
-from .._numerics.real_form import is_linear, parts
+from .._numerics.real_form import Realization, is_linear, parts
 from .._numerics.transfer import Transfer
 
 # The default frequencies of each sign, besides those of the poles.
@@ -94,7 +94,10 @@ class FrequencyResponse:
         prefix = self.name if label is None else label
         start = f"{prefix}: " if prefix else ""
         names = [f"{start}{u} → {y}" for y in self.output_labels for u in self.input_labels]
-        unit = (("rad/s", "Hz"), ("rad/sample", "cycles/sample"))[self.dt is True][bool(Hz)]
+        if Hz:
+            unit = "cycles/sample" if self.dt is True else "Hz"
+        else:
+            unit = "rad/sample" if self.dt is True else "rad/s"
         direct, mirror = (M.reshape(len(names), len(self.omega)) for M in self)
         return plot_bode(self.omega / (2 * np.pi if Hz else 1), direct, mirror, names, unit, ax)
 
@@ -113,17 +116,19 @@ def direction(pairs: Array) -> float:
     return found if abs(found) > _LINE else 0.0
 
 
-def response(real: tuple[Array, ...], dt: float, omega: Numbers | None) -> tuple[Array, Array, Array]:
+def response(real: Realization, dt: float, omega: Numbers | None) -> tuple[Array, Array, Array]:
     """The direct and mirror terms, and the frequencies."""
-    p, m = (size // 2 for size in real[3].shape)
+    p, m = (size // 2 for size in real.D.shape)
     if omega is not None:
         omega = _as_frequencies(omega, dt, 2 * p * m)
     matrices, ordinary = realization(real)
     H = Transfer(*matrices)
     if omega is None:
         omega = _as_frequencies(default_angles(H.poles) / dt, dt, 2 * p * m)
-    V, error = H(omega * dt, None if ordinary else np.kron(np.eye(m), [[0.5], [-0.5j]]))
-    warn_if_inaccurate("The response", error, _CAUSE)
+
+    found = H(omega * dt, None if ordinary else np.kron(np.eye(m), [[0.5], [-0.5j]]))
+    warn_if_inaccurate("The response", found.error, _CAUSE)
+    V = found.values
     if ordinary:
         return V, np.zeros_like(V), omega
     at_pole = np.isinf(V).any(axis=(0, 1))
@@ -156,8 +161,9 @@ def signed_peak(H: Transfer, ordinary: bool) -> tuple[float, float]:
     """The peak, and its angle with the sign of the input that is amplified most."""
     gain, angle = checked_peak(H)
     if not ordinary and 0 < gain < np.inf and 0 < angle < np.pi:
-        strongest = np.linalg.svd(H(np.array([angle]))[0][..., 0])[2][0].conj()
-        angle = -angle if direction(strongest) < 0 else angle
+        _, _, inputs = np.linalg.svd(H(np.array([angle])).values[..., 0])
+        if direction(inputs[0].conj()) < 0:
+            angle = -angle
     return gain, angle
 
 

@@ -13,7 +13,7 @@ as of the fast ones, which keeps the digits of a quickly sampled plant.
 
 import contextlib
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,108 +42,194 @@ def pole_angles(poles: Array) -> Array:
     return (np.angle(poles) + np.c_[[0, -1, 1]] * width).ravel()
 
 
-def peak(H: Transfer) -> tuple[float, float, float]:
-    """The peak, its angle and its relative error. For real matrices the angle is not negative."""
-    is_real = not any(map(np.iscomplexobj, (H.A, H.B, H.C, H.D)))
-    errors = [0.0]
+class Peak(NamedTuple):
+    gain: float
+    angle: float
 
-    def folded(angles: Array) -> Array:
-        angles = np.where(np.abs(angles) > np.pi, angles - 2 * np.pi * np.sign(angles), angles)
-        return np.abs(angles) if is_real else np.where(angles == -np.pi, np.pi, angles) + 0.0
 
-    def gains(angles: Array) -> Array:
-        step, found = max(1, _CHUNK_ENTRIES // H.D.size), []
+class _Gains:
+    """The largest singular value of ``H`` over angles, and what its evaluations have shown of their error."""
+
+    def __init__(self, H: Transfer) -> None:
+        self.H = H
+        self.is_real = not any(map(np.iscomplexobj, (H.A, H.B, H.C, H.D)))
+        self.error = 0.0
+        self.roughness = 0.0
+        self._largest: Array | float = 0.0
+
+    def over(self, angles: Array) -> Array:
+        step = max(1, _CHUNK_ENTRIES // self.H.D.size)
+        found = []
         for start in range(0, len(angles), step):
-            values, error = H(angles[start : start + step])
-            errors.append(error)
-            finite = np.isfinite(values).all(axis=(0, 1))
-            found.append(np.where(finite, _norms(np.where(finite, values, 0).transpose(2, 0, 1)), np.inf))
+            response = self.H(angles[start : start + step], largest=self._largest)
+            self.error = max(self.error, response.error)
+            self.roughness = max(self.roughness, response.roughness)
+            self._largest = response.largest
+
+            finite = np.isfinite(response.values).all(axis=(0, 1))
+            norms = _norms(np.where(finite, response.values, 0).transpose(2, 0, 1))
+            found.append(np.where(finite, norms, np.inf))
         return np.concatenate(found)
 
-    def gain(angle: float) -> float:
-        return (_norms(H.unchecked(angle)[None]) if H.roughness < _SMOOTH else gains(np.array([angle])))[0]
+    def at(self, angle: float) -> float:
+        if self.roughness < _SMOOTH:
+            return _norms(self.H.unchecked(angle)[None])[0]
+        return self.over(np.array([angle]))[0]
 
-    def arcs(level: float) -> Array:
-        """The ends of the arcs on which the gain does not cross the level."""
-        ends = np.unique(folded(np.r_[_crossings(H, level), 0, np.pi]))
-        return ends if is_real else np.r_[ends, ends[0] + 2 * np.pi]
+    def folded(self, angles: Array) -> Array:
+        """Into ``(-pi, pi]``, or into ``[0, pi]`` for real matrices, whose gain is even."""
+        angles = np.where(np.abs(angles) > np.pi, angles - 2 * np.pi * np.sign(angles), angles)
+        if self.is_real:
+            return np.abs(angles)
+        return np.where(angles == -np.pi, np.pi, angles) + 0.0
 
-    if (on_circle := H.poles[np.abs(np.abs(H.poles) - 1) <= ON_CIRCLE]).size:
-        return math.inf, float(folded(np.angle(on_circle)).max()), 0.0
+    def arcs(self, level: float) -> Array:
+        """The ends and the midpoints of the arcs on which the gain does not cross the level."""
+        ends = np.unique(self.folded(np.r_[_crossings(self.H, level), 0, np.pi]))
+        if not self.is_real:
+            ends = np.r_[ends, ends[0] + 2 * np.pi]
+        return np.r_[ends, (ends[:-1] + ends[1:]) / 2]
+
+
+def peak(H: Transfer) -> tuple[float, float, float]:
+    """The peak, its angle and its relative error. For real matrices the angle is not negative."""
+    gains = _Gains(H)
+    on_circle = H.poles[np.abs(np.abs(H.poles) - 1) <= ON_CIRCLE]
+    if on_circle.size:
+        return math.inf, float(gains.folded(np.angle(on_circle)).max()), 0.0
     if not H.B.size:
         return 0.0, 0.0, 0.0
+
+    best = _highest_level(gains, _first_angles(gains))
+    if 0 < best.gain < math.inf and _SMOOTH < gains.roughness <= _ROUGH:
+        best = _among_rivals(gains, best)
+
+    error = gains.error
+    if best.gain == math.inf:  # a pole, unless the evaluation itself failed
+        error = float(error == 1)
+    elif gains.roughness > _ROUGH:
+        error = max(error, gains.roughness)
+    return best.gain, float(gains.folded(np.array(best.angle))), error
+
+
+def _first_angles(gains: _Gains) -> Array:
+    H = gains.H
     # A response of n states that is not zero cannot vanish at n + 1 angles.
     angles = np.r_[np.linspace(-np.pi, np.pi, 2 * len(H.A) + 3), 0, pole_angles(H.poles)]
-    if len(angles) * H.D.size > _FIRST_ENTRIES:
-        few = np.r_[0, np.pi, pole_angles(H.poles[np.argsort(np.abs(1 - np.abs(H.poles)))[:6]])]
-        angles = few if gains(few[:1]).any() else angles
-    level, angle = -1.0, 0.0
+    if len(angles) * H.D.size <= _FIRST_ENTRIES:
+        return angles
+
+    sharpest = H.poles[np.argsort(np.abs(1 - np.abs(H.poles)))[:6]]
+    few = np.r_[0, np.pi, pole_angles(sharpest)]
+    return few if gains.over(few[:1]).any() else angles
+
+
+def _highest_level(gains: _Gains, angles: Array) -> Peak:
+    """The level-set iteration, from the best of these angles."""
+    best = Peak(-1.0, 0.0)
     for _ in range(_MAX_LEVELS):
-        angles = np.unique(folded(angles))
-        found = gains(angles)
-        if not found.max() > level * (1 + _HIGHER):
+        angles = np.unique(gains.folded(angles))
+        found = gains.over(angles)
+        if not found.max() > best.gain * (1 + _HIGHER):
             break
+
         # Of equal peaks, take the one at the lowest frequency, and forward before backward.
         ties = np.flatnonzero(found >= found.max() * (1 - _HIGHER))
-        best = min(ties, key=lambda i: (angles[i] < 0, abs(angles[i])))
-        level, angle = float(found[best]), float(angles[best])
-        if not 0 < level < math.inf:
+        first = min(ties, key=lambda i: (angles[i] < 0, abs(angles[i])))
+        best = Peak(float(found[first]), float(angles[first]))
+        if not 0 < best.gain < math.inf:
             break
+
         # A repeated pole gives angles that differ by rounding. Only clearly lower gains bracket the peak.
-        if (lower := (angles[found < level * (1 - _LOWER)] - angle) % (2 * np.pi)).size:
-            ends = angle + np.r_[lower.max() - 2 * np.pi, lower.min()]
-            low, high = ends.clip(0, np.pi) if is_real else ends
-            level, angle = _local_maximum(gain, low, high, level, angle)
-        crossings = arcs(level * (1 + _TOLERANCE))
-        angles = np.r_[crossings, (crossings[:-1] + crossings[1:]) / 2]
-    if level == math.inf:
-        return level, float(folded(np.array(angle))), float(max(errors) == 1)
-    if level and _SMOOTH < H.roughness <= _ROUGH:  # the crossings cannot rank peaks of nearly one height
-        ends = arcs(0.99 * level)
-        angles = np.unique(np.r_[ends, (ends[:-1] + ends[1:]) / 2, folded(pole_angles(H.poles))])
-        found = gains(angles)
-        for i in 1 + np.flatnonzero(found[1:-1] >= np.maximum(found[:-2], found[2:]).clip(0.9 * level)):
-            other = _local_maximum(gain, angles[i - 1], angles[i + 1], float(found[i]), angles[i])
-            level, angle = other if other[0] > level * (1 + _HIGHER) else (level, angle)
-    return level, float(folded(np.array(angle))), max(*errors, H.roughness * (H.roughness > _ROUGH))
+        lower = (angles[found < best.gain * (1 - _LOWER)] - best.angle) % (2 * np.pi)
+        if lower.size:
+            ends = best.angle + np.r_[lower.max() - 2 * np.pi, lower.min()]
+            if gains.is_real:
+                ends = ends.clip(0, np.pi)
+            best = _local_maximum(gains, ends[0], ends[1], best)
+
+        angles = gains.arcs(best.gain * (1 + _TOLERANCE))
+    return best
+
+
+def _among_rivals(gains: _Gains, best: Peak) -> Peak:
+    """Where rounding blurs the crossings, they cannot rank peaks of nearly one height. So climb each."""
+    angles = np.unique(np.r_[gains.arcs(0.99 * best.gain), gains.folded(pole_angles(gains.H.poles))])
+    found = gains.over(angles)
+    neighbours = np.maximum(found[:-2], found[2:])
+
+    for i in 1 + np.flatnonzero(found[1:-1] >= neighbours.clip(0.9 * best.gain)):
+        rival = _local_maximum(gains, angles[i - 1], angles[i + 1], Peak(float(found[i]), angles[i]))
+        if rival.gain > best.gain * (1 + _HIGHER):
+            best = rival
+    return best
 
 
 def _norms(stack: Array) -> Array:
-    return np.abs(stack[:, 0, 0]) if stack[0].size == 1 else np.linalg.svd(stack, compute_uv=False)[:, 0]
+    if stack[0].size == 1:
+        return np.abs(stack[:, 0, 0])
+    return np.linalg.svd(stack, compute_uv=False)[:, 0]
 
 
-def _local_maximum(
-    gain: Callable[[float], float], low: float, high: float, level: float, angle: float
-) -> tuple[float, float]:
-    """By Brent's method, in a variable that is zero at ``angle`` and so resolves a narrow peak."""
+def _local_maximum(gains: _Gains, low: float, high: float, start: Peak) -> Peak:
+    """By Brent's method, in a variable that is zero at the start and so resolves a narrow peak."""
     from scipy.optimize import minimize_scalar
 
     found = minimize_scalar(
-        lambda offset: -gain(angle + offset),
-        bounds=(low - angle, high - angle),
+        lambda offset: -gains.at(start.angle + offset),
+        bounds=(low - start.angle, high - start.angle),
         method="bounded",
-        options={"xatol": 1e-8 * (high - low) + 1e-16 * abs(angle)},
+        options={"xatol": 1e-8 * (high - low) + 1e-16 * abs(start.angle)},
     )
-    return (-float(found.fun), angle + found.x) if -found.fun > level * (1 + _HIGHER) else (level, angle)
+    if -found.fun > start.gain * (1 + _HIGHER):
+        return Peak(-float(found.fun), start.angle + found.x)
+    return start
+
+
+def _pencil(H: Transfer, level: float) -> tuple[Array, Array]:
+    """``M`` and ``N`` of the pencil ``M - (z - 1) N``, on ``[x; q; v; u]``."""
+    p, m = H.D.shape
+    n = len(H.A)
+    A = H.A - np.eye(n)
+    B = H.B / math.sqrt(level)
+    C = H.C / math.sqrt(level)
+    D = H.D / level
+
+    size = 2 * n + p + m
+    M, N = np.zeros((2, size, size), np.result_type(A, B, C, D))
+    x, q, v, u = map(slice, [0, n, 2 * n, 2 * n + p], [n, 2 * n, 2 * n + p, size])
+
+    M[x, x] = A
+    M[x, u] = B
+    N[x, x] = np.eye(n)
+
+    M[q, q] = A.conj().T
+    M[q, v] = C.conj().T
+    N[q, q] = -H.A.conj().T
+    N[q, v] = -C.conj().T
+
+    M[v, x] = C
+    M[v, u] = D
+    M[v, v] = -np.eye(p)
+
+    M[u, q] = B.conj().T
+    M[u, v] = D.conj().T
+    M[u, u] = -np.eye(m)
+    return M, N
 
 
 def _crossings(H: Transfer, level: float) -> Array:
     """The angles of the pencil's eigenvalues near the circle, through a shift and an inversion."""
-    (p, m), n, root = H.D.shape, len(H.A), math.sqrt(level)
-    A, B, C, D = H.A - np.eye(n), H.B / root, H.C / root, H.D / level
-    # The pencil is M - (z - 1) N, on [x; q; v; u].
-    M, N = np.zeros((2, 2 * n + p + m, 2 * n + p + m), np.result_type(A, B, C, D))
-    x, q, v, u = np.s_[:n], np.s_[n : 2 * n], np.s_[2 * n : 2 * n + p], np.s_[2 * n + p :]
-    M[x, x], M[x, u], N[x, x] = A, B, np.eye(n)
-    M[q, q], M[q, v], N[q, q], N[q, v] = A.conj().T, C.conj().T, -H.A.conj().T, -C.conj().T
-    M[v, x], M[v, u], M[v, v] = C, D, -np.eye(p)
-    M[u, q], M[u, v], M[u, u] = B.conj().T, D.conj().T, -np.eye(m)
-    found, speeds = [np.zeros(0)], np.minimum(np.abs(H.poles - 1), 1.0)
+    M, N = _pencil(H, level)
+    used = 2 * len(H.A) + len(H.D)  # the other columns of N are zero
+
+    found = [np.zeros(0)]
+    speeds = np.minimum(np.abs(H.poles - 1), 1.0)
     while speeds.size:
         # Any shift off the circle will do that is not an eigenvalue.
         for shift in (0.83 * speeds.max(), 0.57 * speeds.max()):
             with contextlib.suppress(Breakdown), np.errstate(all="ignore"):
-                s = shift + 1 / eigenvalues(solve(M - shift * N, N[:, : 2 * n + p])[: 2 * n + p])
+                s = shift + 1 / eigenvalues(solve(M - shift * N, N[:, :used])[:used])
                 near = np.abs(np.abs(1 + s) - 1) <= 0.1 * np.minimum(np.abs(s), 1) + 1e-7
                 found.append(np.angle(1 + s[near]))
                 break

@@ -2,7 +2,7 @@
 
 Substituting it into itself gives the standard Stein equation ``X - M' X M = W + A' ~W A`` with ``M = ~A A``.
 That is solved by the squared Smith iteration (Smith 1968) if ``A`` is stable and ``W`` Hermitian, and
-otherwise column by column on the Schur form of ``M`` (Kitagawa 1977). Iterative refinement with multiword
+otherwise by SciPy's solver on Schur forms (Bartels and Stewart 1972). Iterative refinement with multiword
 residuals follows, and the last correction is the error estimate.
 """
 
@@ -16,8 +16,9 @@ import scipy.linalg
 
 from .._errors import Breakdown
 from .balancing import balancing_scales, diagonal_similarity
-from .linalg import EPS, Array, hermitian_part, hmul, ldexp, mul, norm, ratio
+from .linalg import EPS, Array, hermitian_part, hmul, identity, ldexp, mul, norm, ratio
 from .multiword import Multiword
+from .poles import eigenvalues
 from .smith import smith_solve
 
 _GOAL, _MAX_STEPS = 1e-12, 8
@@ -26,28 +27,29 @@ _SLICES = 6
 
 
 def _schur_solver(A: Array) -> Callable[[Multiword], Multiword]:
-    """A solver for any ``A`` and ``W``, through the Schur form ``~A A = Z U Z'``."""
-    square = mul(A.conj(), A)
-    if not math.isfinite(norm(square)):
+    """A solver for any ``A`` and ``W``.
+
+    With ``P = (M + I)^-1`` and the Cayley transform ``N = (M - I) P``, the equation ``X - M' X M = V`` is
+    ``N' X + X N = -2 P' V P``. SciPy's ``solve_discrete_lyapunov`` does the same, but warns of an
+    ill-conditioning that the refinement mends.
+    """
+    M = mul(A.conj(), A)
+    if not math.isfinite(norm(M)):
         raise ValueError("A is too large: conj(A) @ A overflows.")
-    U, Z = scipy.linalg.schur(square, output="complex")
-    products = np.outer(U.diagonal().conj(), U.diagonal())
-    if np.abs(1 - products).min() <= 8 * len(A) * EPS:
+
+    values = eigenvalues(M)
+    if np.abs(1 - np.outer(values.conj(), values)).min() <= 8 * len(A) * EPS:
         raise np.linalg.LinAlgError(
             "A gives a singular conjugate Stein equation, with no unique solution: conj(A) @ A has an "
             "eigenvalue on the unit circle, or two that mirror each other in it."
         )
-    lower, eye = U.conj().T, np.eye(len(A))
+    eye = identity(len(M), M)
+    P = np.linalg.inv(M + eye)
+    N = mul(M - eye, P)
 
-    def solve(multiword_W: Multiword) -> Multiword:
-        W = multiword_W.high
-        Y = hmul(Z, mul((W + hmul(A, mul(W.conj(), A))).astype(complex), Z))
-        for j in range(len(A)):
-            known = Y[:, j] + np.einsum("ik,k", lower, np.einsum("ik,k", Y[:, :j], U[:j, j]))
-            triangle = eye - U[j, j] * lower
-            Y[:, j] = scipy.linalg.solve_triangular(triangle, known, lower=True, check_finite=False)
-        X = mul(mul(Z, Y), Z.conj().T)
-        return Multiword.of(X if np.iscomplexobj(A) else X.real)
+    def solve(W: Multiword) -> Multiword:
+        V = W.high + hmul(A, mul(W.high.conj(), A))
+        return Multiword.of(scipy.linalg.solve_sylvester(N.conj().T, N, -2 * hmul(P, mul(V, P))))
 
     return solve
 
@@ -75,8 +77,10 @@ def solve_stein(A: Array, W: Multiword) -> tuple[Array, float]:
         X, error = _refined(A, W, exponents.min() - exponents)
         if error > _GOAL:  # a loop that is far from normal, or units that no balance evens out
             more = _refined(A, replace(W, slices=_SLICES), exponents.min() - exponents)
-            X, error = more if more[1] < error else (X, error)
-        return ldexp(hermitian_part(X) if np.array_equal(W.high, W.high.conj().T) else X, -exponents), error
+            X, error = min((X, error), more, key=lambda found: found[1])
+        if np.array_equal(W.high, W.high.conj().T):
+            X = hermitian_part(X)
+        return ldexp(X, -exponents), error
 
 
 def _refined(A: Array, W: Multiword, to_user: Array) -> tuple[Array, float]:

@@ -13,7 +13,7 @@ from __future__ import annotations
 import contextlib
 import copy
 from fractions import Fraction
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -35,38 +35,41 @@ _GOAL, _REFINED_COLUMNS, _MAX_STEPS = 1e-11, 128, 8
 _SINGULAR = 0.1
 
 
+class Response(NamedTuple):
+    """``H`` at some angles, and what its evaluation has shown."""
+
+    values: Array
+    """With the angle last."""
+    error: float
+    """The largest relative error, as `Transfer._relative` measures it."""
+    roughness: float
+    """The largest relative error that double precision alone made, before any refinement."""
+    largest: Array | float
+    """The largest finite modulus of each entry. Pass it on to an evaluation at more angles."""
+
+
 class Transfer:
     """For real or complex matrices. ``A``, ``B`` and ``C`` are kept in balanced units and in block order."""
 
     def __init__(self, A: Array, B: Array, C: Array, D: Array) -> None:
-        blocks, n = irreducible_blocks(A), len(A)
+        blocks = irreducible_blocks(A)
         order = np.concatenate(blocks)
-        A, B, C = A[np.ix_(order, order)], B[order], C[:, order]
-        exponents = np.frexp(balancing_scales(A, np.abs(B).max(axis=1, initial=0), np.abs(C).max(axis=0)))[1]
-        self.A = diagonal_similarity(A, exponents)
-        self.B, self.C = ldexp(B, -exponents[:, None]), ldexp(C, exponents)
-        self.D, shifted = D, self.A - np.eye(n)
-        U, inverse, diagonal = (np.zeros((n, n), complex, order="F") for _ in range(3))
-        ends = np.cumsum([len(block) for block in blocks])
-        inside = np.zeros((n, n), bool)
-        for rows in map(slice, [0, *ends], ends):
-            diagonal[rows, rows], U[rows, rows], inverse[rows, rows] = _triangular_form(shifted[rows, rows])
-            inside[rows, rows] = True
-        self._T = diagonal
-        if len(blocks) > 1:
-            self._T += mul(inverse, mul(np.where(inside, 0j, shifted), U))
-        self._U, self._inverse, self._shifted = U, inverse, np.asfortranarray(shifted, complex)
-        self._coupled = np.triu(self._T != 0, 1)
-        self._output = mul(self.C.astype(complex), U)
+        self.A, self.B, self.C = _balanced(A[np.ix_(order, order)], B[order], C[:, order])
+        self.D = D
+
+        shifted = self.A - np.eye(len(A))
+        self._T, self._U, self._inverse = _reduced(shifted, [len(block) for block in blocks])
         self.poles = self._T.diagonal() + 1
-        self._input, self._sizes = mul(inverse, self.B.astype(complex)), np.abs(shifted)
-        self._largest: Any = 0.0
-        self.roughness = 0.0
-        """The largest relative error that double precision alone has made so far."""
+
+        self._shifted = np.asfortranarray(shifted, complex)
+        self._sizes = np.abs(shifted)
+        self._coupled = np.triu(self._T != 0, 1)
+        self._input = mul(self._inverse, self.B.astype(complex))
+        self._output = mul(self.C.astype(complex), self._U)
 
     def with_feedthrough(self, D: Array) -> Transfer:
         other = copy.copy(self)
-        other.D, other._largest = D, 0.0
+        other.D = D
         return other
 
     def scaled(self, d: Array) -> Transfer:
@@ -78,56 +81,86 @@ class Transfer:
         shifted = np.expm1(1j * angle) * identity(len(self._T), self._T) - self._T
         return add_product(self.D.astype(complex), self._output, blas.ztrsm(1.0, shifted, self._input))
 
-    def __call__(self, angles: Array, inputs: Array | None = None) -> tuple[Array, float]:
-        """``H(exp(j angle)) @ inputs`` with the angle last, and its largest `_relative` error."""
+    def __call__(self, angles: Array, inputs: Array | None = None, largest: Array | float = 0.0) -> Response:
+        """``H(exp(j angle)) @ inputs``."""
         B, D = (np.asarray(M if inputs is None else M @ inputs, complex) for M in (self.B, self.D))
-        H, error = np.zeros((*D.shape, len(angles)), complex), 0.0
-        step = max(1, _CHUNK_ENTRIES // max(B.size, D.size, 1))
+        H = np.zeros((*D.shape, len(angles)), complex)
+        if not B.size:
+            return Response(H, 0.0, 0.0, largest)
+
+        step = max(1, _CHUNK_ENTRIES // max(B.size, D.size))
         work = np.empty(B.size * min(step, len(angles)), complex)  # fresh memory costs as much as the solve
-        lost: list[float] = []
+        errors = np.zeros(len(angles))
+        roughness = 0.0
         with np.errstate(all="ignore"):
-            for start in range(0, len(angles) * bool(B.size), step):
-                found, errors = self._evaluate(B, D, angles[start : start + step], work)
-                found[:, :, ~(errors < _SINGULAR)] = np.inf
-                H[:, :, start : start + step], error = found, errors[errors < _SINGULAR].max(initial=error)
-                lost += angles[start : start + step][errors >= _SINGULAR].tolist()
+            for start in range(0, len(angles), step):
+                chunk = slice(start, start + step)
+                s = np.expm1(1j * angles[chunk])
+                values, states = self._evaluate(B, D, s, work)
+                largest = np.maximum(largest, np.where(np.isfinite(values), np.abs(values), 0).max(axis=2))
+
+                rough = self._errors(B, D, s, values, states, largest)
+                roughness = rough[~np.isnan(rough)].max(initial=roughness)
+                H[:, :, chunk], errors[chunk] = self._improved(B, D, s, values, rough, largest)
+
+        known = errors < _SINGULAR
+        H[:, :, ~known] = np.inf
+        error = errors[known].max(initial=0.0)
+
         # Rounding splits a repeated pole, and spoils the response around it. With no pole, it is our failure.
-        return H, 1.0 if lost and not any(map(self._is_pole, lost)) else error
+        lost = angles[errors >= _SINGULAR]
+        if lost.size and not any(map(self._is_pole, lost)):
+            error = 1.0
+        return Response(H, error, roughness, largest)
 
     def _is_pole(self, angle: float) -> bool:
         z = np.round(np.exp(1j * angle), 15)
         return bool(lapack.zgetrf(self.A - z * np.eye(len(self.A)))[2])
 
-    def _evaluate(self, B: Array, D: Array, angles: Array, work: Array) -> tuple[Array, Array]:
-        s, poles = np.expm1(1j * angles), self._T.diagonal()[:, None]
+    def _evaluate(self, B: Array, D: Array, s: Array, work: Array) -> tuple[Array, Array]:
+        """The response at each ``z = 1 + s`` in double precision, and the states of the triangular form."""
         Y = work[: B.size * len(s)].reshape(*B.shape, len(s))
         Y[...] = mul(self._inverse, B)[:, :, None]
         self._substitute(Y, s)
         H = _times(self._output, Y.reshape(len(Y), -1)).reshape(len(D), -1, len(s)) + D[:, :, None]
+        return H, Y
+
+    def _errors(self, B: Array, D: Array, s: Array, H: Array, Y: Array, largest: Array) -> Array:
+        """The relative error of `_evaluate` at each frequency, from residuals. It is NaN at a pole."""
         # One combination of the inputs, each of unit size, stands for them all.
         weights = np.exp(2.4j * np.arange(B.shape[1])) / np.maximum(np.abs(B).max(axis=0), 1e-300)
-        y, b, d = weights @ Y, B.dot(weights)[:, None], D.dot(weights)[:, None]
-        distance, errors = np.abs(s - poles).min(axis=0), np.zeros(len(s))
-        finite = np.where(np.isfinite(H), np.abs(H), 0)
-        largest = self._largest = np.maximum(self._largest, finite.max(axis=2))
+        y = weights @ Y
+        b = B.dot(weights)[:, None]
+        d = D.dot(weights)[:, None]
+        scale = largest.dot(np.abs(weights))[:, None]
+
         # If the frequencies that are most at risk have digits to spare, the others need no residual.
         # A small output is at risk beside its terms, and a large state beside the largest output.
+        distance = np.abs(s - self._T.diagonal()[:, None]).min(axis=0)
         risk = np.abs(y).max(axis=0) / distance
         ranks = np.argsort(np.argsort(-np.fmin([risk, risk / np.abs(weights @ H).min(axis=0)], np.inf)))
-        first = ranks.min(axis=0) <= max(len(s) // 12, 16)
-        for group in (first, ~first):
+        at_risk = ranks.min(axis=0) <= max(len(s) // 12, 16)
+
+        errors = np.zeros(len(s))
+        for group in (at_risk, ~at_risk):
             x = _times(self._U, y[:, group])
             residual = b + _times(self._shifted, x) - s[group] * x
             residual += EPS * _times(self._sizes, np.abs(x)) * np.exp(2.4j * np.arange(len(x)))[:, None]
-            correction = self._solve(residual, s[group])
-            errors[group] = self._relative(correction, x, d, largest.dot(np.abs(weights))[:, None], EPS)
-            if errors.max() < _GOAL / 100 or first.all():
+            errors[group] = self._relative(self._solve(residual, s[group]), x, d, scale, EPS)
+            if errors.max() < _GOAL / 100 or at_risk.all():
                 break
+
         # Near a pole the rounding of z counts too, which no residual shows.
         errors = np.nan_to_num(errors + EPS * np.abs(s) / distance, nan=1.0)
         errors[distance <= ON_CIRCLE] = np.nan
-        self.roughness = errors[distance > ON_CIRCLE].max(initial=self.roughness)
-        flagged, step = np.flatnonzero(errors > _GOAL), max(1, _REFINED_COLUMNS // B.shape[1])
+        return errors
+
+    def _improved(
+        self, B: Array, D: Array, s: Array, H: Array, errors: Array, largest: Array
+    ) -> tuple[Array, Array]:
+        """``H`` and its errors, refined in place wherever they miss the goal."""
+        flagged = np.flatnonzero(errors > _GOAL)
+        step = max(1, _REFINED_COLUMNS // B.shape[1])
         for start in range(0, len(flagged), step):
             group = flagged[start : start + step]
             H[:, :, group], refined = self._refined(B, D, s[group], largest)
@@ -143,7 +176,8 @@ class Transfer:
         B, D = np.repeat(B, count, axis=1), np.repeat(D, count, axis=1)
         A, C, shift = (Multiword.of(M.astype(complex)) for M in (self.A, self.C, np.diag(s)))
         # The slices of a row are aligned with its largest entry, so the columns are evened out.
-        sizes = power_of_two(np.abs(first := self._solve(B, s)).max(axis=0))
+        first = self._solve(B, s)
+        sizes = power_of_two(np.abs(first).max(axis=0))
         x, B, D = Multiword.of(first / sizes), B / sizes, D / sizes
         largest = np.repeat(largest, count, axis=1) / sizes
         for _ in range(_MAX_STEPS):
@@ -195,15 +229,40 @@ def _times(M: Array, X: Array) -> Array:
     return mul(X.T, M.T).T
 
 
+def _balanced(A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
+    scales = balancing_scales(A, np.abs(B).max(axis=1, initial=0), np.abs(C).max(axis=0))
+    _, exponents = np.frexp(scales)
+    return diagonal_similarity(A, exponents), ldexp(B, -exponents[:, None]), ldexp(C, exponents)
+
+
+def _reduced(M: Array, sizes: list[int]) -> tuple[Array, Array, Array]:
+    """``T``, ``U`` and ``U^-1`` of a block triangular ``M``, whose diagonal blocks have these sizes."""
+    T, U, inverse = (np.zeros(M.shape, complex, order="F") for _ in range(3))
+    inside = np.zeros(M.shape, bool)
+    ends = np.cumsum(sizes)
+    for rows in map(slice, [0, *ends], ends):
+        T[rows, rows], U[rows, rows], inverse[rows, rows] = _triangular_form(M[rows, rows])
+        inside[rows, rows] = True
+
+    if len(sizes) > 1:
+        T += mul(inverse, mul(np.where(inside, 0j, M), U))
+    return T, U, inverse
+
+
 def _triangular_form(M: Array) -> tuple[Array, Array, Array]:
     """``T``, ``U`` and ``U^-1`` of a block, which is balanced again by itself."""
     if len(M) == 1:
         return M, np.ones(1), np.ones(1)
     d = balancing_scales(M + np.eye(len(M)))
-    values, U = eigenvectors(M := M * (d / d[:, None]))
-    if (exponents := slow_exponents(M + np.eye(len(M)), values + 1)) is not None:
+    M = M * (d / d[:, None])
+    values, U = eigenvectors(M)
+
+    exponents = slow_exponents(M + np.eye(len(M)), values + 1)
+    if exponents is not None:
         d = ldexp(d, exponents)
-        values, U = eigenvectors(M := diagonal_similarity(M, exponents))
+        M = diagonal_similarity(M, exponents)
+        values, U = eigenvectors(M)
+
     with contextlib.suppress(Breakdown):
         inverse = solve(U, identity(len(U), U))
         if np.hypot.reduce(np.abs(inverse), axis=1).max() <= _MAX_CONDITION:

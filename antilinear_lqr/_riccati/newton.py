@@ -55,7 +55,9 @@ def refine_iterate(
             return None
         count, candidate = 0, None
     for first in _toward_start(X, start.upper):
-        if candidate := candidate or _newton_hewer(eq, first, _GOALS[refine], scaling):
+        if candidate is None:
+            candidate = _newton_hewer(eq, first, _GOALS[refine], scaling)
+        if candidate is not None:
             return candidate._replace(refinements=count + candidate.refinements)
     return None
 
@@ -80,29 +82,63 @@ def unrefined(eq: Equation, X: Array, refined: Candidate, scaling: Scaling) -> C
     return refined._replace(X=X, F=point.F, error=error, refinements=0, extended=None)
 
 
+class _Progress:
+    """The best candidate so far, and the number of steps for which it has not improved."""
+
+    def __init__(self, goal: float) -> None:
+        self.goal = goal
+        self.best: Candidate | None = None
+        self.score = math.inf
+        self.stagnation = 0
+
+    def record(self, candidate: Candidate, score: float) -> None:
+        best = self.best
+        is_worth_keeping = best is not None and best.error <= _FAR and not best.breakdown
+        if is_worth_keeping and not score < self.score:
+            self.stagnation += 1
+            return
+
+        self.best = candidate
+        self.score = score
+        if candidate.breakdown and score <= self.goal:  # it has converged, and R_X is still in doubt
+            self.stagnation += 1
+        else:
+            self.stagnation = 0
+
+    @property
+    def needs_precision(self) -> bool:
+        """Whether it stagnates short of the promise, for another reason than a double root."""
+        return self.best is not None and not (self.score <= PROMISED or self.best.is_slow)
+
+    def after_breakdown(self, problem: Breakdown) -> Candidate | None:
+        if self.best is None or self.best.breakdown:
+            return self.best
+        return self.best._replace(breakdown=str(problem))
+
+
 def _newton_hewer(eq: Equation, X: Multiword, goal: float, scaling: Scaling) -> Candidate | None:
-    best, best_score, stagnation = None, math.inf, 0
     # Then R_X >= R > 0, however ill conditioned it is.
     definite = cholesky(eq.R) is not None and is_convex(eq)
+    progress = _Progress(goal)
+
     for count in range(_MAX_STEPS):
         try:
             candidate, score, D = _newton_step(eq, X, scaling, definite)
         except Breakdown as problem:
-            return best and best._replace(breakdown=best.breakdown or str(problem))
+            return progress.after_breakdown(problem)
+
         candidate = candidate._replace(refinements=count)
         if score <= goal and candidate.breakdown is None:
             return candidate
-        if best is None or score < best_score or best.error > _FAR or best.breakdown:
-            stagnation = (stagnation + 1) * bool(candidate.breakdown and score <= goal)
-            best, best_score = candidate, score
-        else:
-            stagnation += 1
-        if stagnation == _MAX_STAGNATION:
-            if best_score <= PROMISED or best.is_slow or X.slices >= _MOST_SLICES:
+
+        progress.record(candidate, score)
+        if progress.stagnation == _MAX_STAGNATION:
+            if not progress.needs_precision or X.slices >= _MOST_SLICES:
                 break
-            X, stagnation = replace(X, slices=X.slices + 2), 0
+            X = replace(X, slices=X.slices + 2)
+            progress.stagnation = 0
         X = X + D
-    return best
+    return progress.best
 
 
 def _newton_step(
