@@ -31,17 +31,23 @@ def balancing_scales(A: Array, input_norms: Array | float = 0.0, output_norms: A
     n = len(A)
     bordered = np.zeros((n + 1, n + 1), order="F")
     np.abs(A, out=bordered[:n, :n])
-    bordered[:n, n], bordered[n, :n] = input_norms, output_norms
+    bordered[:n, n] = input_norms
+    bordered[n, :n] = output_norms
+
     # LAPACK counts the diagonal, so it would leave an A near I alone. Without one, it leaves alone a state
     # that only drives or is only driven. So it runs twice, the second time with the damping of each state
     # there.
-    diagonal, damping = np.diag_indices(n), np.abs(1 - bordered.diagonal()[:n])
+    diagonal = np.diag_indices(n)
+    damping = np.abs(1 - bordered.diagonal()[:n])
     bordered[diagonal] = 0
     balanced, _, _, first, _ = lapack.dgebal(bordered, 1, 0, 0)
+
     # Where a stiff cascade is triangular but for tiny entries, the first run shrinks its links to match them,
     # and costs underflow. The second alone shrinks none below the damping.
     if first.max() / _MAX_SPREAD > first.min():
-        balanced, first = bordered, 1.0
+        balanced = bordered
+        first = 1.0
+
     balanced[diagonal] = damping
     return (first * lapack.dgebal(balanced, 1, 0, 1)[3])[:n]
 
@@ -59,14 +65,17 @@ def max_plus_exponents(A: Array, source: Array, least_rate: float = 0.0) -> tupl
     ``|A|``. The exponents follow any change of units by powers of two exactly, so a result computed with them
     is invariant.
     """
-    E, start = _logarithms(A), _logarithms(source)
+    E = _logarithms(A)
+    start = _logarithms(source)
     floor = float(_logarithms(np.array(least_rate)))
+
     # Short cycles usually set the rate. If a longer one does, the paths never stop growing.
     rate = max(floor, (E + E.T).max() / 2)
     found = _longest_paths(E - rate, start, 8 * len(A)) if rate > -np.inf else None
     if found is None:
         rate = max(floor, np.ceil(_largest_cycle_mean(E) * _GRID) / _GRID)
         found = _longest_paths(E - (rate if rate > -np.inf else 0), start, math.inf)
+
     assert found is not None
     return found
 
@@ -93,21 +102,32 @@ def _longest_paths(E: Array, start: Array, budget: float) -> tuple[Array, Array]
 
     States that no path leads to get their length from the paths that leave them, and so on by turns.
     """
-    length, reached = start.copy(), None
-    fixed, frontier, turn = np.zeros(len(E), bool), np.flatnonzero(start > -np.inf), 0
+    length = start.copy()
+    reached = None
+    fixed = np.zeros(len(E), bool)
+    frontier = np.flatnonzero(start > -np.inf)
+    turn = 0
+
     while True:
         while frontier.size:
-            if (budget := budget - frontier.size) < 0:
+            budget = budget - frontier.size
+            if budget < 0:
                 return None
             offered = (E[:, frontier] + length[frontier]).max(axis=1)
             frontier = np.flatnonzero((offered > length) & ~fixed)
             length[frontier] = offered[frontier]
+
         known = length > -np.inf
-        reached = known if reached is None else reached
+        if reached is None:
+            reached = known
+
         if known.all():
             return np.floor(-length if turn % 2 else length).astype(int) + 1, reached
-        frontier, fixed = np.flatnonzero(known & ~fixed), known
-        E, length, turn = E.T, np.where(known, -length, length), turn + 1
+        frontier = np.flatnonzero(known & ~fixed)
+        fixed = known
+        E = E.T
+        length = np.where(known, -length, length)
+        turn = turn + 1
         if not frontier.size:  # what is left is not joined to the rest, so any unit will do for one state
             frontier = np.flatnonzero(~known)[:1]
             length[frontier] = 0

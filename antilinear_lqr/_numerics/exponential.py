@@ -21,10 +21,12 @@ from .multiword import Multiword
 
 _DEGREE = 12
 # Each slice lets the series be scaled down by this many more bits, which gains twice as many in the result.
-_PRECISIONS, _BITS_PER_SLICE = (0, 2, 5, 12), 6
+_PRECISIONS = (0, 2, 5, 12)
+_BITS_PER_SLICE = 6
 # Two results in double precision must agree to _GOAL. If a coarser precision has the digits of _AGREED, the
 # finer one has them all.
-_GOAL, _AGREED = 1e-11, 1e-5
+_GOAL = 1e-11
+_AGREED = 1e-5
 # Norms below this have lost their digits to underflow.
 _TINY = 1e-290
 
@@ -37,6 +39,7 @@ def exponential(M: Array, dt: float, n: int) -> tuple[Array, float]:
         return _pade(step)[:n], EPS
     if not np.isfinite(sums).all():
         return step[:n] * math.inf, math.inf
+
     exponents = np.zeros(len(M), int)
     exponents[:n] = np.frexp(balancing_scales(step[:n, :n]))[1]
     # The size of B does not change the problem. W ties each real input to its imaginary one.
@@ -45,14 +48,18 @@ def exponential(M: Array, dt: float, n: int) -> tuple[Array, float]:
     mantissa, power = math.frexp(dt)
     M = np.ldexp(M, power + exponents - exponents[:, None])
     size = max(1.0, np.abs(M).sum(axis=0).max() * mantissa)
-    found, error = _pade(M * mantissa), math.inf
+    found = _pade(M * mantissa)
+    error = math.inf
+
     for slices in _PRECISIONS:
         rounding = EPS * size * 2.0 ** (-2 * _BITS_PER_SLICE * slices)
         if rounding > _AGREED and slices < _PRECISIONS[-1]:
             continue
+
         found, previous = _taylor(M, mantissa, size, slices), found
         if not (np.isfinite(found).all() or np.isfinite(previous).all()) and rounding <= _GOAL:
             break
+
         gap = _distance(found, previous, exponents, n)
         error = max(rounding, EPS if slices and gap <= _AGREED else gap)
         if error <= _GOAL:
@@ -67,16 +74,20 @@ def _pade(M: Array) -> Array:
     degrees, which lose the small entries of a quickly sampled cascade.
     """
     padded = np.zeros((len(M) + 2, len(M) + 2))
-    padded[:-2, :-2], padded[-2, -1], padded[-1, -2] = M, 2.5, -2.5
+    padded[:-2, :-2] = M
+    padded[-2, -1] = 2.5
+    padded[-1, -2] = -2.5
     return scipy.linalg.expm(padded)[:-2, :-2]
 
 
 def _taylor(M: Array, dt: float, size: float, slices: int) -> Array:
-    squarings, eye = math.ceil(math.log2(size)) + 2 + _BITS_PER_SLICE * slices, np.eye(len(M), order="F")
+    squarings = math.ceil(math.log2(size)) + 2 + _BITS_PER_SLICE * slices
+    eye = np.eye(len(M), order="F")
     step = Multiword.of(np.ldexp(M, -squarings), slices) @ Multiword.of(dt * eye, slices)
     total = Multiword.of(eye / math.factorial(_DEGREE), slices)
     for k in reversed(range(_DEGREE)):
         total = step @ total + Multiword.of(eye / math.factorial(k), slices)
+
     for _ in range(squarings):
         total = total @ total
     return total.high
@@ -86,7 +97,8 @@ def _distance(E: Array, other: Array, exponents: Array, n: int) -> float:
     """The largest relative one among the sampled A and B, in balanced units and in the user's."""
     found = 0.0
     for scaling in (0 * exponents, -exponents):
-        gap, whole = diagonal_similarity(E - other, scaling), diagonal_similarity(E, scaling)
+        gap = diagonal_similarity(E - other, scaling)
+        whole = diagonal_similarity(E, scaling)
         for block in (np.s_[:n, :n], np.s_[:n, n:]):
             found = max(found, ratio(norm(gap[block]), norm(whole[block]) + _TINY))
     return found

@@ -31,8 +31,11 @@ class HermitianSolver:
         size = np.abs(M.high)
         # An indefinite matrix may have zeros on its diagonal; such rows are measured by their largest entry.
         d = power_of_two(np.sqrt(np.where(size.diagonal() > 0, size.diagonal(), size.max(axis=1))))
-        self._scales, self._M = d[:, None], M.map(lambda word: word / d[:, None] / d)
-        congruent, V = self._M.high, None
+        self._scales = d[:, None]
+        self._M = M.map(lambda word: word / d[:, None] / d)
+        congruent = self._M.high
+        V = None
+
         while True:
             if not math.isfinite(norm(congruent)):
                 raise Breakdown("singular matrix")
@@ -42,10 +45,14 @@ class HermitianSolver:
             V = step if V is None else V @ step
             if not np.square(np.abs(V.high)).sum(axis=0).max() * min_eigenvalue < 1:
                 raise Breakdown("singular matrix")
+
             if sizes.min() * _WELL_CONDITIONED > max(sizes.max(), 1):
                 break
             congruent = (V.adjoint() @ (self._M @ V)).high
-        self._V, self._signs, self._is_one_round = V, np.sign(values)[:, None], V is step
+
+        self._V = V
+        self._signs = np.sign(values)[:, None]
+        self._is_one_round = V is step
 
     @property
     def is_positive(self) -> bool:
@@ -54,10 +61,12 @@ class HermitianSolver:
     def solve(self, B: Multiword) -> Multiword:
         """``M^-1 B``, as far as the precision and the condition number allow."""
         B = B.map(lambda word: word / self._scales)
-        X, previous = self._precondition(B), math.inf
+        X = self._precondition(B)
+        previous = math.inf
         while True:
             step = self._precondition(B - self._M @ X)
-            X, size = X + step, norm(step.high)
+            X = X + step
+            size = norm(step.high)
             if size <= _WELL_CONDITIONED * self._M.roundoff * norm(X.high) or not size < previous / 2:
                 return X.map(lambda word: word / self._scales)
             previous = size

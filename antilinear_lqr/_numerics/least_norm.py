@@ -42,24 +42,29 @@ def least_norm(M: Multiword, rhs: Array, rows: Array, columns: Array) -> LeastNo
     ``2**rows`` and ``2**columns`` are natural units for the equations and the unknowns. In them, a singular
     value at rounding level counts as zero.
     """
-    rows, columns = rows.copy(), columns.copy()
+    rows = rows.copy()
+    columns = columns.copy()
     for _ in range(2):
         rows += np.frexp(np.abs(ldexp(M.high, columns - rows[:, None])).max(axis=1))[1]
         columns -= np.frexp(np.abs(ldexp(M.high, columns - rows[:, None])).max(axis=0))[1]
+
     M = M.map(lambda word: ldexp(word, columns - rows[:, None]))
     rhs = ldexp(rhs, -rows[:, None])
     size = np.frexp(np.abs(rhs).max(axis=0))[1]
     rhs = ldexp(rhs, -size)
     z, error = np.zeros((2, len(columns), rhs.shape[1]))
     residual = rhs.copy()
+
     # A real plant falls into its real and imaginary halves. Solved apart, neither can spill into the other.
     for equations, unknowns in _independent_parts(M.high):
         if rhs[equations].any():
             part = M.map(operator.itemgetter(np.ix_(equations, unknowns)))
             solved = _solve(part, rhs[equations], columns[unknowns])
             z[unknowns], residual[equations], error[unknowns] = solved
+
     exponents = columns[:, None] + size
-    z, error = ldexp(z, exponents), ldexp(error, exponents)
+    z = ldexp(z, exponents)
+    error = ldexp(error, exponents)
     return LeastNormSolution(z, ldexp(residual, size), ldexp(rhs, size), error)
 
 
@@ -76,10 +81,13 @@ def invert(M: Array) -> Array | None:
         and (np.abs(mul(Z, M) - eye) + EPS * mul(np.abs(Z), np.abs(M))).sum(axis=1).max() <= _DOUBLE_ERROR
     ):
         return Z
+
     exponents = np.zeros(len(M), int)
     Z, residual, rhs, error = least_norm(Multiword.of(M), eye, exponents, exponents)
     consistent = (abs(residual) <= WARNING_THRESHOLD * rhs.max(0)).all()
-    return Z if consistent and norm(error) <= WARNING_THRESHOLD * norm(Z) < math.inf else None
+    if consistent and norm(error) <= WARNING_THRESHOLD * norm(Z) < math.inf:
+        return Z
+    return None
 
 
 def _independent_parts(M: Array) -> Iterator[tuple[Array, Array]]:
@@ -94,13 +102,20 @@ def _independent_parts(M: Array) -> Iterator[tuple[Array, Array]]:
 def _solve(M: Multiword, rhs: Array, exponents: Array) -> tuple[Array, Array, Array]:
     U, sigma, Vt = scipy.linalg.svd(M.high)
     rank = int((sigma > 4 * max(M.high.shape) * EPS * sigma[0]).sum())
-    count, null_space = rhs.shape[1], Vt[rank:].T
+    count = rhs.shape[1]
+    null_space = Vt[rank:].T
+
     # The directions in which z is free are refined along with it.
     # The more the units differ, the more digits it takes to be accurate in the user's.
     spread = 2.0 ** min(np.ptp(exponents), 100)
-    slices = 2 if spread * sigma[0] < 1e8 * sigma[rank - 1] else _SLICES
+    if spread * sigma[0] < 1e8 * sigma[rank - 1]:
+        slices = 2
+    else:
+        slices = _SLICES
+
     target = Multiword.of(np.hstack([rhs, np.zeros((len(rhs), null_space.shape[1]))]), slices)
-    z, previous = Multiword.of(np.hstack([np.zeros((len(null_space), count)), null_space]), slices), math.inf
+    z = Multiword.of(np.hstack([np.zeros((len(null_space), count)), null_space]), slices)
+    previous = math.inf
     for _ in range(_MAX_STEPS):
         residual = (target - M @ z).high
         step = mul(Vt[:rank].T, hmul(U[:, :rank], residual) / sigma[:rank, None])
@@ -109,16 +124,20 @@ def _solve(M: Multiword, rhs: Array, exponents: Array) -> tuple[Array, Array, Ar
         if change <= EPS / spread or not change < previous / 2:
             break
         previous = change
+
     error = np.abs(step[:, :count])
     if not null_space.size:
         return z.high, residual, error
+
     weights = (exponents - exponents.max())[:, None]
     z = z.map(lambda word: ldexp(word, weights))
     z, basis = z.map(lambda word: word[:, :count]), z.map(lambda word: word[:, count:])
     for _ in range(3):  # each pass makes the basis orthonormal to 16 more digits of its condition number
         triangle = scipy.linalg.qr(basis.high, mode="r", check_finite=False)[0][: null_space.shape[1]]
         basis = basis @ Multiword.of(lapack.dtrtri(triangle)[0])
+
     for _ in range(3):
-        step = (along := basis @ (basis.adjoint() @ z)).high
+        along = basis @ (basis.adjoint() @ z)
+        step = along.high
         z = z - along
     return ldexp(z.high, -weights), residual[:, :count], error + np.abs(ldexp(step, -weights))

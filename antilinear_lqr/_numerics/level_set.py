@@ -23,15 +23,18 @@ from .poles import ON_CIRCLE, eigenvalues
 from .transfer import Transfer
 
 # The last level lies this far above the result, and a peak must be _HIGHER to count as another.
-_TOLERANCE, _HIGHER = 2e-9, 1e-12
+_TOLERANCE = 2e-9
+_HIGHER = 1e-12
 # A gain that is lower by this share is not so by rounding.
 _LOWER = 1e-8
 _MAX_LEVELS = 30
 # The entries of the responses that are held at once, and the most that the first level is worth.
-_CHUNK_ENTRIES, _FIRST_ENTRIES = 2**16, 2**20
+_CHUNK_ENTRIES = 2**16
+_FIRST_ENTRIES = 2**20
 # Where double precision errs by less than _SMOOTH it needs no check, and by more than _ROUGH it cannot find
 # the crossings.
-_SMOOTH, _ROUGH = 1e-11, 1e-5
+_SMOOTH = 1e-11
+_ROUGH = 1e-5
 # A pole this many times slower than a shift needs a shift of its own.
 _SLOWER = 1e3
 

@@ -28,9 +28,12 @@ def _by_dtype(library: Any, name: str) -> dict[str, Any]:
     return {char: getattr(library, prefix + name) for char, prefix in zip("fdFD", "sdcz", strict=True)}
 
 
-_GEMM, _TRSM = _by_dtype(blas, "gemm"), _by_dtype(blas, "trsm")
-_GETRF, _GETRS = _by_dtype(lapack, "getrf"), _by_dtype(lapack, "getrs")
-_POTRF, _POTRS = _by_dtype(lapack, "potrf"), _by_dtype(lapack, "potrs")
+_GEMM = _by_dtype(blas, "gemm")
+_TRSM = _by_dtype(blas, "trsm")
+_GETRF = _by_dtype(lapack, "getrf")
+_GETRS = _by_dtype(lapack, "getrs")
+_POTRF = _by_dtype(lapack, "potrf")
+_POTRS = _by_dtype(lapack, "potrs")
 _DOT = {"f": blas.sdot, "d": blas.ddot, "F": blas.cdotc, "D": blas.zdotc}
 
 
@@ -76,11 +79,13 @@ def hermitian_part(M: Array) -> Array:
 
 def hermitian_product(A: Array, B: Array) -> Array:
     """``A' B`` where that is known to be Hermitian: exactly so, and at little over half the work."""
-    n, gemm = A.shape[1], _GEMM[A.dtype.char]
+    n = A.shape[1]
+    gemm = _GEMM[A.dtype.char]
     if n < 3 * _BLOCK:
         half = gemm(0.5, A, B, 0.0, None, 2)
         half += half.T.conj()
         return half
+
     result = np.empty((n, n), A.dtype, order="F")
     width = max(_BLOCK, n // 64 * 8)
     for start in range(0, n, width):
@@ -98,10 +103,13 @@ def norm(M: Array) -> float:
     flat = M.ravel("K")
     if not flat.size:
         return 0.0
+
     square = _DOT[flat.dtype.char](flat, flat).real
     if 1e-30 < square < 1e300:
         return math.sqrt(square)
-    return float(scipy.linalg.norm(flat, check_finite=False)) if np.count_nonzero(flat) else 0.0
+    if np.count_nonzero(flat):
+        return float(scipy.linalg.norm(flat, check_finite=False))
+    return 0.0
 
 
 def is_finite(vector: Array) -> bool:
@@ -115,7 +123,9 @@ def ratio(part: float, whole: float) -> float:
     """``part / whole``, with ``0 / 0 = 0`` and infinity for any other undefined quotient."""
     if part == 0:
         return 0.0
-    return part / whole if 0 < whole < math.inf and part < math.inf else math.inf
+    if 0 < whole < math.inf and part < math.inf:
+        return part / whole
+    return math.inf
 
 
 def cholesky(M: Array) -> Array | None:
@@ -197,7 +207,8 @@ def ldexp(M: Array, exponents: Array | int) -> Array:
     if not np.iscomplexobj(M):
         return np.ldexp(M, exponents)
     result = np.empty_like(M)
-    result.real, result.imag = np.ldexp(M.real, exponents), np.ldexp(M.imag, exponents)
+    result.real = np.ldexp(M.real, exponents)
+    result.imag = np.ldexp(M.imag, exponents)
     return result
 
 

@@ -76,6 +76,7 @@ class Multiword:
         count = max(self.slices, other.slices)
         if not count:
             return Multiword((mul(self.high, other.high),), 0)
+
         # A complex inner product of length k adds 2k products, each of twice `bits` bits.
         bits = (52 - (2 * len(other.high) * ((count + 1) // 2)).bit_length()) // 2
         *A, rest_of_A = _split(self, count, bits, axis=1)
@@ -83,14 +84,17 @@ class Multiword:
         levels: list[list[Array]] = [[] for _ in range(_word_count(count))]
         tail = mul(rest_of_A, other.high)
         del rest_of_A
+
         for k in range(count):
             exact = mul(A[0], B[k])
             for i in range(1, k + 1):
                 exact = accumulate(exact, A[i], B[k - i])
             levels[k * bits // 53].append(exact)
+
         while A:
             tail = accumulate(tail, A.pop(0), rest_of_B)
             rest_of_B += B.pop()
+
         del rest_of_B
         levels[-1].append(tail)
         return _renormalized_sum(levels, count)
@@ -117,10 +121,12 @@ def _renormalized_sum(levels: list[list[Array]], slices: int) -> Multiword:
     while levels or terms:
         total, *terms = terms + (levels.pop(0) if levels else [])
         if len(words) == _word_count(slices) - 1:
-            total, terms = functools.reduce(np.add, terms, total), []
+            total = functools.reduce(np.add, terms, total)
+            terms = []
         for i, term in enumerate(terms):
             total, terms[i] = _two_sum(total, term)
         words.append(total)
+
     # Cancellation may have left the leading digits in a later word.
     for _ in words[1:]:
         for i in reversed(range(len(words) - 1)):
@@ -133,12 +139,15 @@ def _split(M: Multiword, count: int, bits: int, axis: int) -> list[Array]:
     top = power_of_two(np.abs(M.high).max(axis=axis, keepdims=True))
     # Adding and then subtracting this constant rounds to a multiple of top / 2**bits.
     rounder = top * 2.0 ** (52 - bits) * (1.5 + 1.5j if np.iscomplexobj(M.high) else 1.5)
-    rest, found = list(M.words), []
+    rest = list(M.words)
+    found = []
+
     for _ in range(count):
         piece = rest[0] + rounder
         piece -= rounder
         found.append(piece)
-        rest[0], rounder = rest[0] - piece, rounder * 2.0**-bits
+        rest[0] = rest[0] - piece
+        rounder = rounder * 2.0**-bits
         if count * bits > 53:  # the slices reach into the later words
             for i in range(len(rest) - 1):
                 rest[i], rest[i + 1] = _two_sum(rest[i], rest[i + 1])

@@ -40,10 +40,14 @@ def irreducible_blocks(A: Array) -> list[Array]:
     if A.all():
         return [np.arange(len(A))]
     # The transitive closure of the graph, by repeated squaring.
-    paths, count = np.asfortranarray(A != 0, np.float32), 0
+    paths = np.asfortranarray(A != 0, np.float32)
+    count = 0
     np.fill_diagonal(paths, 1)
-    while count < (count := int(np.count_nonzero(paths))):
+
+    while np.count_nonzero(paths) > count:
+        count = int(np.count_nonzero(paths))
         paths = np.sign(mul(paths, paths))
+
     firsts = (paths * paths.T).argmax(axis=1)
     # A block has paths to more states than any that comes after it.
     reached = paths.sum(axis=1).tolist()
@@ -53,11 +57,16 @@ def irreducible_blocks(A: Array) -> list[Array]:
 def _roots(A: Array) -> Array:
     """One pole of each pair."""
     if len(A) == 1:
-        return np.array([np.abs(a) if (a := A.item()).imag else a.real], complex)
+        a = A.item()
+        return np.array([np.abs(a) if a.imag else a.real], complex)
+
     d = balancing_scales(A)
-    roots = _balanced_roots(A := A * (d / d[:, None]))
-    if (exponents := slow_exponents(A, roots)) is None:
+    A = A * (d / d[:, None])
+    roots = _balanced_roots(A)
+    exponents = slow_exponents(A, roots)
+    if exponents is None:
         return roots
+
     shift = not A.imag.any()
     return _balanced_roots(diagonal_similarity(A, exponents) - shift * np.eye(len(A))) + shift
 
@@ -85,8 +94,10 @@ def _balanced_roots(A: Array) -> Array:
     exponent = _exponent(A)
     A = ldexp(A, -exponent)
     if not A.imag.any():
-        roots = _eigenvalues(A.real)
-    elif norm(square := mul(A.conj(), A)) * np.sqrt(len(A)) > _CANCELLED * norm(A) ** 2:
+        return ldexp(_eigenvalues(A.real), exponent)
+
+    square = mul(A.conj(), A)
+    if norm(square) * np.sqrt(len(A)) > _CANCELLED * norm(A) ** 2:
         roots = np.sqrt(_eigenvalues(square))
     else:  # The real form keeps the digits that the product has lost. Take the half on one side of a line.
         both = _eigenvalues(paired(A, True))

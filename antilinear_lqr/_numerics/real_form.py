@@ -25,15 +25,22 @@ class Realization(NamedTuple):
 def paired(M: Array, antilinear: bool = False) -> Array:
     """The paired real matrix of ``x -> M x``, or of ``x -> M ~x``."""
     real = np.empty((*M.shape[:-2], 2 * M.shape[-2], 2 * M.shape[-1]))
-    real[..., 0::2, 0::2], real[..., 1::2, 0::2] = M.real, M.imag
-    real[..., 0::2, 1::2], real[..., 1::2, 1::2] = (M.imag, -M.real) if antilinear else (-M.imag, M.real)
+    real[..., 0::2, 0::2] = M.real
+    real[..., 1::2, 0::2] = M.imag
+    if antilinear:
+        real[..., 0::2, 1::2] = M.imag
+        real[..., 1::2, 1::2] = -M.real
+    else:
+        real[..., 0::2, 1::2] = -M.imag
+        real[..., 1::2, 1::2] = M.real
     return real
 
 
 def parts(real: Array) -> tuple[Array, Array]:
     """The ``M1`` and ``M2`` for which the paired matrix is the map ``x -> M1 x + M2 ~x``."""
     images = real[..., 0::2, :] + 1j * real[..., 1::2, :]
-    plus, minus = images[..., 0::2], -1j * images[..., 1::2]
+    plus = images[..., 0::2]
+    minus = -1j * images[..., 1::2]
     with np.errstate(under="ignore"):
         linear = np.where(plus == minus, plus, plus / 2 + minus / 2)
         return linear, np.where(plus == -minus, plus, plus / 2 - minus / 2)
@@ -47,7 +54,9 @@ def is_linear(real: Array) -> bool:
 
 def kept_linear(results: list[Array], given: Iterable[Array]) -> list[Array]:
     """If the ``given`` maps are all linear, their results without the antilinear parts left by rounding."""
-    return [paired(parts(M)[0]) for M in results] if all(map(is_linear, given)) else results
+    if all(map(is_linear, given)):
+        return [paired(parts(M)[0]) for M in results]
+    return results
 
 
 def to_stacked(real: Array) -> Array:

@@ -20,6 +20,7 @@ def propagate(T: Array, x: Array) -> None:
     if runs * n * max(n, 32) <= _BANDED_WORK:
         _propagate_banded(T, x)
         return
+
     for k, step in enumerate(np.broadcast_to(T, (len(x) - 1, n, n))):
         if runs == 1:
             x[k + 1, 0] = blas.dgemv(1.0, step, x[k, 0], 1.0, x[k + 1, 0])
@@ -37,9 +38,13 @@ def _propagate_banded(T: Array, x: Array) -> None:
     band = np.zeros((chunk + 1, n, 2 * n))
     for start in range(0, samples - 1, chunk):
         if T.ndim == 3 or not start:
-            steps = T[start : start + chunk] if T.ndim == 3 else np.broadcast_to(T, (chunk, n, n))
+            if T.ndim == 3:
+                steps = T[start : start + chunk]
+            else:
+                steps = np.broadcast_to(T, (chunk, n, n))
             for j in range(n):
                 band[: len(steps), j, n - j : 2 * n - j] = -steps[:, :, j]
+
         piece = x[start : start + chunk + 1].transpose(1, 0, 2)
         right = piece.reshape(runs, -1).T
         columns = band.reshape(-1, 2 * n)[: len(right)].T

@@ -16,7 +16,8 @@ from .linalg import Array
 from .transfer import Transfer
 
 # The true peak may be this much above the one on the chosen frequencies.
-_GAP, _MAX_ROUNDS = 2e-3, 30
+_GAP = 2e-3
+_MAX_ROUNDS = 30
 # The entries of the responses on the first frequencies.
 _ENTRIES = 2**12
 # A triangular H has its infimum at infinity. No log D goes further than this.
@@ -29,7 +30,9 @@ def scaled_peak(H: Transfer, channels: int, peak: Callable[[Transfer], tuple[flo
         return peak(H)[0]
     angles = np.r_[0, np.pi, pole_angles(H.poles[np.argsort(-np.abs(H.poles))])]
     stack = np.array([H.unchecked(angle) for angle in angles[: max(3, _ENTRIES // H.D.size)]])
-    logs, least = np.zeros(channels), math.inf
+    logs = np.zeros(channels)
+    least = math.inf
+
     for _ in range(_MAX_ROUNDS):
         logs = _best_logs(stack, logs)
         d = np.exp(logs).repeat(len(H.D) // channels)
@@ -38,8 +41,11 @@ def scaled_peak(H: Transfer, channels: int, peak: Callable[[Transfer], tuple[flo
         if not (1 + _GAP) * _gain(stack, d) < least < math.inf:
             break
         stack = np.concatenate([stack, H.unchecked(angle)[None]])
+
     # Where the units were the best already, the tolerance is to cost nothing.
-    return min(least, peak(H)[0]) if _gain(stack, np.ones(len(d))) < least else least
+    if _gain(stack, np.ones(len(d))) < least:
+        return min(least, peak(H)[0])
+    return least
 
 
 def _gain(stack: Array, d: Array) -> float:

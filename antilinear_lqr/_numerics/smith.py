@@ -31,7 +31,8 @@ DECAYED = 0.1
 _CONTRACTING = 0.5
 # From _PROBED_FROM states on, random vectors estimate a norm more cheaply than products do. It takes
 # that many real ones, or half as many complex ones.
-_PROBES, _PROBED_FROM = 4, 64
+_PROBES = 4
+_PROBED_FROM = 64
 
 
 class TransientGrowthError(Breakdown):
@@ -67,7 +68,8 @@ class SmithIteration:
     """
 
     def __init__(self, T: Array, horizon: float) -> None:
-        self.T, self._horizon = T, horizon
+        self.T = T
+        self._horizon = horizon
         self._known = [_Level(T, norm(T), 1, antilinear=True)]
 
     def _levels(self) -> Iterator[_Level]:
@@ -76,6 +78,7 @@ class SmithIteration:
                 P, _, steps, antilinear = self._known[-1]
                 P = mul(P.conj() if antilinear else P, P)
                 self._known.append(_Level(P, norm(P), 2 * steps))
+
             level = self._known[k]
             if level.steps > self._horizon or not level.size < _MAX_GROWTH * math.sqrt(len(self.T)):
                 raise Breakdown("the loop is not seen to decay")
@@ -92,20 +95,31 @@ class SmithIteration:
             X += term
             total = norm(X)
             negligible = ratio(tolerance(total * scale), total * scale)
+
             # Once the loop contracts, the share that is left is about the square of the last term's.
             if level.size <= _CONTRACTING * math.sqrt(len(X)) and ratio(norm(term), total) ** 2 <= negligible:
                 break
         return np.multiply(X, scale, dtype=W.dtype)
 
     def estimate(self, W: Array) -> NormEstimate:
-        n, (X, scale) = len(W), self._scaled(W)
+        n = len(W)
+        X, scale = self._scaled(W)
         levels = list(itertools.takewhile(lambda level: level.size > DECAYED, self._levels()))
+
         # The factors commute, and the last few cost less on random vectors than on matrices.
         probes = _PROBES // 2 if np.iscomplexobj(X) else _PROBES
-        split = max(0, len(levels) - (n // probes).bit_length() + 1) if n >= _PROBED_FROM else len(levels)
+        if n >= _PROBED_FROM:
+            split = max(0, len(levels) - (n // probes).bit_length() + 1)
+        else:
+            split = len(levels)
+
         for level in levels[:split]:
             X += level.term(X)
-        size = _probe(X, levels[split:], probes) if levels[split:] else norm(X)
+        if levels[split:]:
+            size = _probe(X, levels[split:], probes)
+        else:
+            size = norm(X)
+
         energy = sum(level.steps * level.size**2 for level in levels)
         return NormEstimate(size * scale, self._known[len(levels)].steps, 1 + energy / n)
 
@@ -124,6 +138,7 @@ def _probe(X: Array, levels: list[_Level], probes: int) -> float:
     for level in reversed(levels):
         moved = mul(level.P, V)
         V = np.concatenate([V.T, (moved.conj() if level.antilinear else moved).T]).T
+
     V = mul(X, V)
     for level in levels:
         V, moved = np.hsplit(V, 2)
@@ -150,17 +165,22 @@ class MultiwordSmith:
 
     def _square(self, T: Multiword, tail: float, doublings: int, growth_limit: float) -> None:
         n = len(T.high)
-        self.T, self.powers, self.decays = T, [T.conj() @ T], False
+        self.T = T
+        self.powers = [T.conj() @ T]
+        self.decays = False
         self.growth = max(1.0, norm(T.high) / math.sqrt(n))
+
         while True:
             power = self.powers[-1]
             size = norm(power.high)
             # A larger trace than n proves an eigenvalue outside the circle, if rounding has not made it.
             if not abs(power.high.trace()) < 2 * n + n * T.roundoff * self.growth * self.growth * self.growth:
                 return
+
             self.growth = max(self.growth, size / math.sqrt(n))
             if not self.growth < growth_limit:
                 raise TransientGrowthError
+
             self.decays = size <= tail**0.25
             if self.decays or len(self.powers) == doublings:
                 return
@@ -186,6 +206,7 @@ class MultiwordSmith:
             for power in self.powers:
                 X += hermitian_product(power.high, mul(X, power.high))
             total = Multiword.of(X, W.slices)
+
         if not math.isfinite(norm(total.high)):
             raise Breakdown("the series overflows")
         return total

@@ -21,7 +21,8 @@ from .multiword import Multiword
 from .poles import eigenvalues
 from .smith import smith_solve
 
-_GOAL, _MAX_STEPS = 1e-12, 8
+_GOAL = 1e-12
+_MAX_STEPS = 8
 # The precision of a second attempt.
 _SLICES = 6
 
@@ -62,6 +63,7 @@ def _choose_solver(A: Multiword, W: Multiword) -> tuple[Multiword, Callable[[Mul
             # A still slower loop may be on the unit circle, which the Schur form can tell.
             if horizon < 1e12:
                 return X, lambda V: smith_solve(A, V.hermitian_part())[0]
+
     solve = _schur_solver(A.high)
     return solve(W), solve
 
@@ -73,11 +75,13 @@ def solve_stein(A: Array, W: Multiword) -> tuple[Array, float]:
         d = np.frexp(balancing_scales(A, output_norms=output_norms / (output_norms.max() or 1.0)))[1]
         exponents = d + d[:, None]
         exponents -= np.where(W.high != 0, np.frexp(np.abs(W.high / 2))[1] + exponents, -4000).max()
-        A, W = diagonal_similarity(A, d), W.map(lambda word: ldexp(word, exponents))
+        A = diagonal_similarity(A, d)
+        W = W.map(lambda word: ldexp(word, exponents))
         X, error = _refined(A, W, exponents.min() - exponents)
         if error > _GOAL:  # a loop that is far from normal, or units that no balance evens out
             more = _refined(A, replace(W, slices=_SLICES), exponents.min() - exponents)
             X, error = min((X, error), more, key=lambda found: found[1])
+
         if np.array_equal(W.high, W.high.conj().T):
             X = hermitian_part(X)
         return ldexp(X, -exponents), error

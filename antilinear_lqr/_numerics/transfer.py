@@ -30,7 +30,9 @@ _CHUNK_ENTRIES = 2**18
 # A block is diagonalized if no eigenvalue has a larger condition number than this.
 _MAX_CONDITION = 300
 # Refinement starts above this relative error, and works on this many columns at a time.
-_GOAL, _REFINED_COLUMNS, _MAX_STEPS = 1e-11, 128, 8
+_GOAL = 1e-11
+_REFINED_COLUMNS = 128
+_MAX_STEPS = 8
 # A response that is not known to this share is given as infinite.
 _SINGULAR = 0.1
 
@@ -168,18 +170,25 @@ class Transfer:
         return H, errors
 
     def _refined(self, B: Array, D: Array, s: Array, largest: Array) -> tuple[Array, Array]:
-        m, count = B.shape[1], len(s)
+        m = B.shape[1]
+        count = len(s)
         # The rounded 1 + s is off the circle by half of |1 + s|^2 - 1.
         exact = ((1 + Fraction(x.real)) ** 2 + Fraction(x.imag) ** 2 - 1 for x in s.tolist())
         radial = np.fromiter(exact, float)
-        low, s = np.tile(-radial / 2 * (1 + s), m), np.tile(s, m)
-        B, D = np.repeat(B, count, axis=1), np.repeat(D, count, axis=1)
+        low = np.tile(-radial / 2 * (1 + s), m)
+        s = np.tile(s, m)
+        B = np.repeat(B, count, axis=1)
+        D = np.repeat(D, count, axis=1)
         A, C, shift = (Multiword.of(M.astype(complex)) for M in (self.A, self.C, np.diag(s)))
+
         # The slices of a row are aligned with its largest entry, so the columns are evened out.
         first = self._solve(B, s)
         sizes = power_of_two(np.abs(first).max(axis=0))
-        x, B, D = Multiword.of(first / sizes), B / sizes, D / sizes
+        x = Multiword.of(first / sizes)
+        B = B / sizes
+        D = D / sizes
         largest = np.repeat(largest, count, axis=1) / sizes
+
         for _ in range(_MAX_STEPS):
             correction = self._solve((Multiword.of(B) + A @ x - x - x @ shift).high - low * x.high, s)
             x = x + Multiword.of(correction)
@@ -209,7 +218,9 @@ class Transfer:
 
         The back substitution is recursive, so that most of its work is in matrix products.
         """
-        T, rows, reciprocals = self._T, Y.reshape(len(Y), -1), 1 / (s - self._T.diagonal()[:, None])
+        T = self._T
+        rows = Y.reshape(len(Y), -1)
+        reciprocals = 1 / (s - self._T.diagonal()[:, None])
 
         def substitute(start: int, end: int) -> None:
             if not self._coupled[start:end, start:end].any():
