@@ -107,6 +107,7 @@ def _require_invertible(name: str, eq: Equation, X: Array) -> None:
         # An indefinite matrix may have zeros on its diagonal; such rows are measured by their largest entry.
         d = power_of_two(np.sqrt(np.where(terms.diagonal() > 0, terms.diagonal(), terms.max(axis=1))))
         R_X = (eq.R + eq.B.conj().T @ X.conj() @ eq.B) / d[:, None] / d
+
     if not math.isfinite(norm(R_X)):
         raise ValueError(f"{name} must be finite; it overflows.")
     if np.abs(np.linalg.eigvalsh(R_X)).min() <= EPS:
@@ -187,11 +188,15 @@ def solve_cdare(
     array([[3.]])
     """
     options = check_options(method, order, refine, callback, tol, maxiter)
-    eq, Y = _checked(A, B, H, R), None
+    eq = _checked(A, B, H, R)
+    Y = None
     if initial is not None:
         eq, Y = _with_matrix(eq, "initial", initial)
+
     result = solve(eq, options._replace(initial=Y, residuals=True))
-    X, F, history = np.ascontiguousarray(result.X), np.ascontiguousarray(result.F), History(*result.history)
+    X = np.ascontiguousarray(result.X)
+    F = np.ascontiguousarray(result.F)
+    history = History(*result.history)
     return Solution(*eq[:4], X, F, result.error_estimate, history, result.refinements, emit(result.warnings))
 
 
@@ -237,6 +242,7 @@ def transform_cdare(A: Numbers, B: Numbers, H: Numbers, R: Numbers) -> Transform
             dare = TransformedDARE(*transformed_dare(eq))
         except Breakdown:
             raise ValueError("R and R + B^H conj(H) B must be nonsingular; one is singular.") from None
+
     if not math.isfinite(norm(dare.A) + norm(dare.G) + norm(dare.H)):
         raise ValueError("The transformed equation overflows; scale A, B, H and R.")
     return dare

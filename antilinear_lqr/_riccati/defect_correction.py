@@ -22,9 +22,11 @@ from .extended_precision import evaluate_convex
 
 # A residual below this that no longer shrinks is rounding, and one above _MAX_RESIDUAL is no start for
 # Newton's method.
-_STALLED, _MAX_RESIDUAL = 1e-12, 0.1
+_STALLED = 1e-12
+_MAX_RESIDUAL = 0.1
 # The most steps, and the relative residual at which they end. A correction aims to leave no more error.
-_MAX_STEPS, _TARGET = 7, 2e-14
+_MAX_STEPS = 7
+_TARGET = 2e-14
 # One correction need not reduce the error by more than this factor.
 _MAX_REDUCTION = 1e-6
 
@@ -34,11 +36,19 @@ def correct_defect(eq: Equation, X: Array, single: bool, estimate: bool) -> tupl
 
     Raises `Breakdown` if the loop is not seen to decay, or single precision is not enough.
     """
-    point, smith, steps = _correct(eq, X, norm(X), to_single) if single else (None, None, 0)
+    if single:
+        point, smith, steps = _correct(eq, X, norm(X), to_single)
+    else:
+        point = None
+        smith = None
+        steps = 0
+
     if not estimate:
         return steps, None
     point = point or evaluate(eq, X)
-    candidate, R_X, factor = accept_if_accurate(eq, X, point, smith), point.R, point.factor
+    candidate = accept_if_accurate(eq, X, point, smith)
+    R_X = point.R
+    factor = point.factor
     del point, smith
     if candidate is None and factor is not None and len(X) >= LARGE:
         with contextlib.suppress(Breakdown):
@@ -52,9 +62,11 @@ def _multiword_defect(eq: Equation, X: Array, R_X: Array, factor: Array) -> Cand
     Only the shift to the equation for the error needs extended precision.
     """
     F, T, residual = (M.high for M in evaluate_convex(eq, Multiword.of(X, 1))[:3])
-    size, first = norm(X), Evaluation(np.zeros_like(F), T, residual, R_X, factor)
+    size = norm(X)
+    first = Evaluation(np.zeros_like(F), T, residual, R_X, factor)
     D = np.zeros_like(X)
     point, smith, steps = _correct(Equation(T, eq.B, residual, R_X), D, size, np.asarray, first)
+
     # What rounding there was in the shift goes with A' X A, and a slice is worth a little less than its bits.
     rounded = ratio(norm(D), size) + 2.0 ** (3 - SLICE_BITS) * max(1.0, norm(eq.A) ** 2 / len(X))
     candidate = accept_if_accurate(eq, X + D, point._replace(F=F + point.F), smith, rounded)
@@ -72,7 +84,10 @@ def _correct(
     def tolerance(correction: float) -> float:
         return max(_TARGET * size, correction * max(_MAX_REDUCTION, ratio(correction, size)))
 
-    smith, previous, distance, min_steps = None, math.inf, 0.0, int(point is not None)
+    smith = None
+    previous = math.inf
+    distance = 0.0
+    min_steps = int(point is not None)
     for count in range(_MAX_STEPS):
         point = point or evaluate(eq, X)
         residual = ratio(norm(point.residual), size)
@@ -80,11 +95,16 @@ def _correct(
             return point, smith, count
         if point.factor is None or not residual < min(_MAX_RESIDUAL, 0.3 * previous):
             break
+
         # A step with old powers gains only as many digits as X has kept since then.
         if smith is None or distance * residual > _TARGET:
-            smith, distance = SmithIteration(lower(point.T), TRUSTED_HORIZON), 0.0
+            smith = SmithIteration(lower(point.T), TRUSTED_HORIZON)
+            distance = 0.0
+
         correction = smith.sum(point.residual, tolerance)
         X += correction
-        point, previous, distance = None, residual, distance + ratio(norm(correction), size)
+        point = None
+        previous = residual
+        distance = distance + ratio(norm(correction), size)
         del correction
     raise Breakdown("the precision is not enough")

@@ -29,14 +29,16 @@ from .extended_precision import NOT_CONVEX, evaluate_convex, exact_residual
 # An iterate this small beside H may be on its way to X = 0.
 _VANISHING = 1e-6
 # Weights in double precision that cancel this far cancel exactly, and that many slices can tell.
-_ZERO, _ZERO_SLICES = EPS**3, 8
+_ZERO = EPS**3
+_ZERO_SLICES = 8
 # With k poles this large, a relative change of about this to the power -k in the gain moves one by 1.
 _EXPLOSIVE = 1e4
 # A message names at most this many states.
 _NAMED = 8
 # An update suggests an uncontrollable mode if it has grown this much, and its coupling to the inputs is this
 # share of that of a random direction.
-_DOUBLED, _WEAK_COUPLING = 1.99, 1e-3
+_DOUBLED = 1.99
+_WEAK_COUPLING = 1e-3
 
 
 class Messages(NamedTuple):
@@ -80,7 +82,8 @@ def suggests_uncontrollable_mode(eq: Equation, update: Array, last_norm: float) 
 
 
 def require_stabilizable(eq: Equation) -> None:
-    if mode := uncontrollable_mode(eq.A, eq.B, 1 - ON_CIRCLE):
+    mode = uncontrollable_mode(eq.A, eq.B, 1 - ON_CIRCLE)
+    if mode:
         raise Unstabilizable(mode)
 
 
@@ -89,10 +92,14 @@ def not_stabilizable(
 ) -> NotStabilizableError:
     order = np.argsort(-mode.participation, kind="stable")[: np.count_nonzero(mode.participation)]
     states = tuple(f"x[{i}]" if labels is None else labels[i] for i in order)
-    named = ", ".join(states[:_NAMED]) + (f" and {len(states) - _NAMED} more" * (len(states) > _NAMED))
+    named = ", ".join(states[:_NAMED])
+    if len(states) > _NAMED:
+        named += f" and {len(states) - _NAMED} more"
+
     message = messages.unstabilizable.format(mode=mode.pole, size=abs(mode.pole), states=named)
     error = messages.unstabilizable_error(message, mode.pole)
-    error.states, error.direction = states, mode.direction / norm(mode.direction)
+    error.states = states
+    error.direction = mode.direction / norm(mode.direction)
     return error
 
 
@@ -108,11 +115,13 @@ def require_solution(
     require_stabilizable(eq)
     if best and (not eq.H.any() or norm(best.X) < _VANISHING * norm(eq.H)):
         best = _zero_if_maximal(eq) or best
+
     if best and best.breakdown is None:
         return best
     convex = is_convex(eq)
     if convex and cholesky(eq.R) is not None:
         return best  # a solution exists, so only rounding can have stopped Newton's method
+
     # Stability is also lost at a double root. The residual tells that from a root that is not there.
     if best and best.breakdown != NOT_CONVEX and (convex or exact_residual(eq, best.X) <= 8 * EPS):
         return best
@@ -141,6 +150,7 @@ def _zero_if_maximal(eq: Equation) -> Candidate | None:
         F, T, residual, _ = evaluate_convex(eq, zero)
     except Breakdown:
         return None
+
     root = np.sqrt(np.abs(eq.H.diagonal()))
     if (np.abs(residual.high) > _ZERO * np.outer(root, root)).any() or spectral_radius(T.high) > 1 + MARGINAL:
         return None
@@ -150,18 +160,26 @@ def _zero_if_maximal(eq: Equation) -> Candidate | None:
 def result_warnings(candidate: Candidate, refine: bool | None, messages: Messages) -> list[Warning]:
     """The warnings that must go with a result."""
     found: list[Warning] = []
-    if candidate.is_slow and (radius := spectral_radius(candidate.T)) >= 1 - MARGINAL:
+    radius = spectral_radius(candidate.T) if candidate.is_slow else 0.0
+    if radius >= 1 - MARGINAL:
         where = f"The closed loop has a pole on the unit circle, or within {MARGINAL:g} of it"
         found.append(MarginalStabilityWarning(f"{where} (|z| = {radius:.12g}). {messages.marginal}"))
     if candidate.error > WARNING_THRESHOLD:
-        advice = "Leave refine at its default to improve it." if refine is False else messages.ill_conditioned
+        if refine is False:
+            advice = "Leave refine at its default to improve it."
+        else:
+            advice = messages.ill_conditioned
         message = f"The Riccati solution has an estimated relative error of {candidate.error:.1e}"
         found.append(AccuracyWarning(f"{message}, and the gain may be as far off. {advice}"))
     return found
 
 
 def out_of_iterations(X: Array, iterations: int, method: str) -> ConvergenceError:
-    advice = "use method='afpi', which needs far fewer" if method == "fpi" else "leave it at its default"
+    if method == "fpi":
+        advice = "use method='afpi', which needs far fewer"
+    else:
+        advice = "leave it at its default"
+
     return ConvergenceError(
         f"The iteration had not converged after {iterations} iterations, though the problem has a solution; "
         f"the slower the closed loop, the more it takes. Raise maxiter in solve_cdare, or {advice}. "
@@ -183,11 +201,13 @@ def not_reached(X: Array, iterations: int) -> ConvergenceError:
 
 def beyond_precision(eq: Equation, X: Array, iterations: int, messages: Messages) -> ConvergenceError:
     cause = messages.ill_conditioned
-    if (radius := spectral_radius(eq.A)) > _EXPLOSIVE:
+    radius = spectral_radius(eq.A)
+    if radius > _EXPLOSIVE:
         cause = (
             f"The plant grows by a factor of {radius:.2g} in one sample. A gain must cancel that, and its "
             "rounding errors alone can leave the loop unstable. Sample faster."
         )
+
     return ConvergenceError(
         f"The solver could not reach a stabilizing solution in double precision. {cause} The last iterate "
         "is this error's X.",

@@ -22,7 +22,8 @@ _GOAL = 1e-11
 # The finer of the two precisions has this many more slices.
 _FINER = 2
 # They must agree this well, and the coarse one may by luck be this many times better than its precision.
-_AGREED, _SAFETY = 1e-6, 100
+_AGREED = 1e-6
+_SAFETY = 100
 # Past this size the slices of X would overflow.
 _LARGEST = 1e280
 
@@ -30,10 +31,13 @@ _LARGEST = 1e280
 def solve_backward(eq: Equation, terminal: Array, horizon: int) -> tuple[Array, Array, float]:
     """The gains, the cost matrices, and an estimate of the largest relative error among them."""
     n, m = eq.B.shape
-    F, X = np.empty((horizon, m, n), eq.A.dtype), np.empty((horizon + 1, n, n), eq.A.dtype)
+    F = np.empty((horizon, m, n), eq.A.dtype)
+    X = np.empty((horizon + 1, n, n), eq.A.dtype)
     X[horizon] = terminal
     with np.errstate(all="ignore"):
-        done, error, multiword = 0, 0.0, _multiword_steps(eq, F, X)
+        done = 0
+        error = 0.0
+        multiword = _multiword_steps(eq, F, X)
         while done < horizon:
             left = horizon - done
             taken, estimate = _double_steps(eq, F[:left], X[: left + 1])
@@ -52,26 +56,38 @@ def _double_steps(eq: Equation, F: Array, X: Array) -> tuple[int, float]:
     """
     A, B, H, R = (np.abs(M) for M in eq[:4])
     n, m = B.shape
-    S, Bh = np.zeros_like(B) if eq.S is None else np.abs(eq.S), adjoint(eq.B)
-    error_bound, worst, diagonal = np.zeros_like(eq.A), EPS / 2, np.diag_indices(n)
-    state_weight, input_weight, eye = _diagonal_bound(H), _diagonal_bound(R), identity(m, eq.A)
+    S = np.zeros_like(B) if eq.S is None else np.abs(eq.S)
+    Bh = adjoint(eq.B)
+    error_bound = np.zeros_like(eq.A)
+    worst = EPS / 2
+    diagonal = np.diag_indices(n)
+    state_weight = _diagonal_bound(H)
+    input_weight = _diagonal_bound(R)
+    eye = identity(m, eq.A)
+
     for taken, k in enumerate(reversed(range(len(F)))):
         try:
             X[k], F[k], T, _, factor = riccati_operator(eq, X[k + 1], joseph_form=True)
         except Breakdown:
             factor = None
+
         if factor is None:
             return taken, worst
-        d, gain, inverse = _diagonal_bound(np.abs(X[k + 1])), np.abs(F[k]), cholesky_solve(factor, eye)
-        input_scale, open_loop = (d[:, None] * B).sum(axis=0) + input_weight, (d[:, None] * A).sum(axis=0)
+        d = _diagonal_bound(np.abs(X[k + 1]))
+        gain = np.abs(F[k])
+        inverse = cholesky_solve(factor, eye)
+        input_scale = (d[:, None] * B).sum(axis=0) + input_weight
+        open_loop = (d[:, None] * A).sum(axis=0)
         closed_loop = open_loop + (input_scale[:, None] * gain).sum(axis=0)
         gain_scale = (np.abs(inverse) * input_scale).sum(axis=1)
         rounded = EPS * (norm(gain_scale) * norm(closed_loop) + norm(mul(np.abs(inverse), S.T)))
         error_bound[diagonal] += EPS * d * d
-        sensitivity, error_bound = mul(inverse, Bh), error_bound.conj()
+        sensitivity = mul(inverse, Bh)
+        error_bound = error_bound.conj()
         coupling = abs(np.vdot(sensitivity, mul(sensitivity, error_bound)))
         error_bound = hmul(T, mul(error_bound, T))
         carried = math.sqrt(coupling) * math.sqrt(abs(error_bound.trace()))
+
         # The cost is stationary in the gain, and T is rounded as much as its terms are.
         through_inputs = (input_weight[:, None] * gain).sum(axis=0)
         stage = (d[:, None] * np.abs(T)).sum(axis=0) + through_inputs + state_weight
@@ -88,17 +104,22 @@ def _double_steps(eq: Equation, F: Array, X: Array) -> tuple[int, float]:
 def _diagonal_bound(W: Array) -> Array:
     """The ``d`` with ``W[i, j] <= d[i] d[j]``: for a semidefinite matrix, the root of its diagonal."""
     d = np.sqrt(W.diagonal())
-    return d if (2 * d[:, None] * d >= W).all() else np.sqrt(W.max(axis=1))
+    if (2 * d[:, None] * d >= W).all():
+        return d
+    return np.sqrt(W.max(axis=1))
 
 
 def _multiword_steps(eq: Equation, F: Array, X: Array) -> Iterator[tuple[int, float]]:
     """Fill in from the end. After each step, yield how many are done and their largest error."""
     scaling = balance(eq, X[-1])
-    scaled, terminal = scaling.equation(eq), scaling.to_solver(X[-1])
+    scaled = scaling.equation(eq)
+    terminal = scaling.to_solver(X[-1])
     slices = min(slices_for(scaled, terminal), MAX_SLICES - _FINER)
     failed = 0  # a step that has no minimum again, in twice the precision, truly has none
+
     while True:
-        last, worst = slices + _FINER >= MAX_SLICES, EPS / 2
+        last = slices + _FINER >= MAX_SLICES
+        worst = EPS / 2
         pair = [Multiword.of(terminal, slices), Multiword.of(terminal, slices + _FINER)]
         for done, k in enumerate(reversed(range(len(F))), 1):
             points = [_point(scaled, later) for later in pair]
@@ -110,20 +131,27 @@ def _multiword_steps(eq: Equation, F: Array, X: Array) -> Iterator[tuple[int, fl
             if points[1] is None or (points[0] is None and not last):
                 failed = done if points[1] is None else 0
                 break
-            coarse, fine = points[0] or points[1], points[1]
+
+            coarse = points[0] or points[1]
+            fine = points[1]
             pair = [pair[0] + coarse.residual, pair[1] + fine.residual]
-            F[k], X[k] = scaling.gain_to_user(fine.F.high), scaling.to_user(pair[1].high)
+            F[k] = scaling.gain_to_user(fine.F.high)
+            X[k] = scaling.to_user(pair[1].high)
             if not max(norm(X[k]), norm(pair[1].high)) < _LARGEST:
                 raise RiccatiError(
                     f"The cost overflows at step {k}: an unstable mode is out of the inputs' reach, or the "
                     "weights are too large. Shorten horizon, or scale the weights down."
                 )
+
             gaps = scaling.gain_to_user((coarse.F - fine.F).high), scaling.to_user((pair[0] - pair[1]).high)
             gap = max(map(ratio, map(norm, gaps), _reference_norms(eq, F[k], X[k], X[-1])))
-            gap = math.inf if points[0] is None else gap
+            if points[0] is None:
+                gap = math.inf
+
             # If the coarse one has a few digits, the fine one has as many more as its precision does.
             if gap > _AGREED and not last:
                 break
+
             worst = max(worst, gap if gap > _AGREED else gap * 2.0 ** (-SLICE_BITS * _FINER) * _SAFETY)
             yield done, worst
         else:
@@ -140,6 +168,7 @@ def _point(eq: Equation, X: Multiword) -> MultiwordEvaluation | None:
 
 def _reference_norms(eq: Equation, F: Array, X: Array, terminal: Array) -> tuple[float, float]:
     """The norms of ``F`` and ``X``, but no less than what rounding the data twice over would make of zero."""
-    B, R = norm(eq.B), norm(eq.R)
+    B = norm(eq.B)
+    R = norm(eq.R)
     weight = norm(eq.H) or min(norm(terminal), ratio(R, B * B) or math.inf)
     return max(norm(F), EPS**2 * min(ratio(norm(eq.A), B), 1e300)), max(norm(X), EPS**2 * weight)

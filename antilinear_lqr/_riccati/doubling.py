@@ -76,7 +76,8 @@ def _is_low_rank(n: int, rank: int) -> bool:
 
 def transform(eq: Equation) -> RiccatiMap:
     """The transformed DARE ``Ric(Ric(D))`` of an equation with no cross weight."""
-    if _is_low_rank(*eq.B.shape) and (L := cholesky(eq.R)) is not None:
+    L = cholesky(eq.R) if _is_low_rank(*eq.B.shape) else None
+    if L is not None:
         half = RiccatiMap(eq.A, divide_by_adjoint(eq.B, L), eq.H, True)
     else:
         half = RiccatiMap(eq.A, hermitian_part(mul(eq.B, solve(eq.R, adjoint(eq.B)))), eq.H, False)
@@ -129,7 +130,8 @@ def _low_rank_step(outer: RiccatiMap, inner: RiccatiMap) -> DoublingStep | None:
     update += hermitian_product(K, K)
 
     def complete(H: Array) -> RiccatiMap:
-        A, C_new = mul(inner.A, T), mul(inner.A, divide_by_adjoint(C, L))
+        A = mul(inner.A, T)
+        C_new = mul(inner.A, divide_by_adjoint(C, L))
         if not inner.low_rank:
             return RiccatiMap(A, inner.G + _expand(C_new), H, False)
         joined = np.concatenate([inner.G.T, C_new.T]).T

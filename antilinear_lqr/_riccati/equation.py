@@ -64,6 +64,7 @@ def _gain(eq: Equation, conj_X: Array) -> tuple[Array, Array, Array | None]:
     P = hmul(XB, eq.A)
     if eq.S is not None:
         P += adjoint(eq.S)
+
     factor = cholesky(R)
     return solve(R, P) if factor is None else cholesky_solve(factor, P), R, factor
 
@@ -75,6 +76,7 @@ def riccati_operator(
     conj_X = X.conj()
     F, R, factor = _gain(eq, conj_X)
     T = add_product(eq.A, eq.B, F, -1.0)
+
     # Ric(X) is also the cost of one step under F. Rounding errors go with the square of A in one form
     # and of T in the other, so take the smaller, unless `joseph_form` asks for the second.
     if joseph_form or norm(T) <= 2 * norm(eq.A):
@@ -85,6 +87,7 @@ def riccati_operator(
     else:
         image = hermitian_product(eq.A, mul(conj_X, eq.A))
         image -= hermitian_product(F, mul(R, F))
+
     image += eq.H
     return image, F, T, R, factor
 
@@ -107,7 +110,9 @@ def residual_bound(eq: Equation, X: Array) -> float:
         F, R, _ = _gain(eq, X.conj())
     except Breakdown:
         return math.inf
-    open_loop, feedback_term = hermitian_product(eq.A, mul(X.conj(), eq.A)), hermitian_product(F, mul(R, F))
+
+    open_loop = hermitian_product(eq.A, mul(X.conj(), eq.A))
+    feedback_term = hermitian_product(F, mul(R, F))
     residual = X - (open_loop - feedback_term + eq.H)
     if not math.isfinite(norm(residual)):
         return math.inf

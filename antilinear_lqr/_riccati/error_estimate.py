@@ -75,16 +75,20 @@ def accept_if_accurate(
     size = norm(X)
     if factor is None or not norm(residual) <= 10 * _TRUSTED * size:
         return None
+
     found = smith.estimate(residual) if smith else None
     if not (smith and found and norm(T - smith.T) * (found.horizon + found.amplification) <= _NEAR):
         # One digit is enough, so single precision is.
         found = SmithIteration(to_single(T) if n >= LARGE else T, TRUSTED_HORIZON).estimate(residual)
+
     # The second term is what rounding hides: a residual can come out as zero by luck.
     amplification = max(found.amplification, _ONE_MODE * found.horizon)
     unresolved = rounded * max(1.0, ratio(_stage_terms(eq, F), size)) * amplification
     error = ratio(found.size, size) + EPS * max(unresolved, 0.5)
     norms = size, norm(cholesky_solve(factor, identity(m, F))), norm(eq.B), norm(T), norm(F), norm(eq.R)
-    return Candidate(X, F, T, error, found.horizon) if is_trusted(error, n, *norms) else None
+    if is_trusted(error, n, *norms):
+        return Candidate(X, F, T, error, found.horizon)
+    return None
 
 
 def _stage_terms(eq: Equation, F: Array) -> float:

@@ -37,15 +37,23 @@ def evaluate_multiword(
 ) -> MultiwordEvaluation:
     """Raises `Breakdown` if ``R_X`` is singular to within ``min_eigenvalue`` or the roundoff of ``X``."""
     A, B, H, R = (Multiword.of(M, X.slices) for M in eq[:4])
-    H, S = eq.exact() if eq.exact else (H, None if eq.S is None else Multiword.of(eq.S, X.slices))
+    if eq.exact:
+        H, S = eq.exact()
+    else:
+        H = H
+        S = None if eq.S is None else Multiword.of(eq.S, X.slices)
+
     conj_X = X.conj()
     BX = B.adjoint() @ conj_X
-    R, P = R + BX @ B, BX @ A
+    R = R + BX @ B
+    P = BX @ A
     if S is not None:
         P = P + S.adjoint()
+
     terms = (np.abs(eq.B) * mul(np.abs(X.high), np.abs(eq.B))).sum(axis=0)
     if convex and (np.abs(R.high.diagonal()) < _NOISE * X.roundoff * terms).any():
         raise Breakdown("singular matrix")
+
     solver = HermitianSolver(R, max(min_eigenvalue, _NOISE * X.roundoff))
     F = solver.solve(P)
     # Ric(X) = H + A' ~X A - P' F - F' (P - R F), which is stationary in F.
@@ -87,6 +95,7 @@ def exact_residual(eq: Equation, X: Array) -> float:
             point = evaluate_multiword(scaling.equation(eq), Multiword.of(scaling.to_solver(X)))
         except Breakdown:
             return math.inf
+
         residual = scaling.to_user(point.residual.high)
         open_loop = hermitian_product(eq.A, mul(X.conj(), eq.A))
         terms = X, open_loop, open_loop + eq.H - X - residual, eq.H

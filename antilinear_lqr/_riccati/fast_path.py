@@ -18,7 +18,8 @@ else:
 # With more states or inputs, single precision gains more than the calls from Python cost.
 _UP_TO = 63
 # The kernel's norms are plain sums of squares, which could overflow or vanish outside this range.
-_LEAST, _MOST = 1e-60, 1e60
+_LEAST = 1e-60
+_MOST = 1e60
 
 
 def fits_kernel(n: int, m: int) -> bool:
@@ -30,10 +31,15 @@ def solve_one(eq: Equation) -> tuple[Array, Array, float, Array] | None:
     n, m = eq.B.shape
     if not fits_kernel(n, m):
         return None
-    X, F, record = np.empty((n, n), eq.A.dtype), np.empty((m, n), eq.A.dtype), np.empty(kernel.RECORD_LENGTH)
+
+    X = np.empty((n, n), eq.A.dtype)
+    F = np.empty((m, n), eq.A.dtype)
+    record = np.empty(kernel.RECORD_LENGTH)
     kernel.solve_stack(*eq[:5], X, F, record)
     *measures, iterations = record[:8].tolist()
-    return (X, F, measures[0], record[8 : 8 + int(iterations)]) if _is_trusted(n, *measures) else None
+    if _is_trusted(n, *measures):
+        return (X, F, measures[0], record[8 : 8 + int(iterations)])
+    return None
 
 
 def solve_stack(eq: Equation) -> tuple[Array, Array, Array, Array]:
@@ -43,7 +49,8 @@ def solve_stack(eq: Equation) -> tuple[Array, Array, Array, Array]:
     rounding, is never trusted.
     """
     count, n, m = eq.B.shape
-    X, F = np.empty((count, n, n), eq.A.dtype), np.empty((count, m, n), eq.A.dtype)
+    X = np.empty((count, n, n), eq.A.dtype)
+    F = np.empty((count, m, n), eq.A.dtype)
     records = np.empty((count, kernel.RECORD_LENGTH))
     kernel.solve_stack(*eq[:5], X, F, records)
     with np.errstate(all="ignore"):

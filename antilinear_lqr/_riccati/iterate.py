@@ -32,9 +32,11 @@ from .transformed import transformed_dare
 
 # Single precision is given up on a loop that needs over 2**16 steps to decay, or has this much transient
 # growth.
-_SINGLE_DOUBLINGS, SINGLE_GROWTH = 16, 5
+_SINGLE_DOUBLINGS = 16
+SINGLE_GROWTH = 5
 # It has its five digits when a change is at its rounding level, or is small while the loop contracts.
-_SINGLE_ROUNDING, _SINGLE_CHANGE = 1e-7, 1e-2
+_SINGLE_ROUNDING = 1e-7
+_SINGLE_CHANGE = 1e-2
 # From a change this small, one more pass of the same map gets there too, at half the cost of a doubling.
 _SINGLE_NEARLY = 2e-2
 # A loop of this norm has shrunk all but a few directions.
@@ -78,26 +80,36 @@ def iterate(eq: Equation, start: Start, options: Options, monitor: Monitor | Non
 
     That need not be the solution: the refinement stage is the judge.
     """
-    X, monitor, last = start.Y, monitor or Monitor(eq, options), math.inf
+    X = start.Y
+    monitor = monitor or Monitor(eq, options)
+    last = math.inf
     if start.single:
         X = to_single(X)
+
     with contextlib.suppress(Breakdown):
         shifted = shift(Equation(*(to_single(M) for M in eq[:5] if M is not None)) if start.single else eq, X)
         if options.method == "schur":
             return X + _schur(shifted)
+
         # From Ric(Y) <= Y the iterates must fall. One that rises has been overtaken by rounding, as
         # happens near a double root, or has passed through a pole because there is no solution.
         monotone = start.upper is not None and is_semidefinite(-shifted.H, _ABOVE * norm(X))
-        steps = _fpi(eq, X) if options.method == "fpi" else _afpi(shifted, X, options, start)
+        if options.method == "fpi":
+            steps = _fpi(eq, X)
+        else:
+            steps = _afpi(shifted, X, options, start)
+
         del shifted
         for count, step in enumerate(steps):
             if step.change == math.inf or (monotone and count and step.update.trace().real > 0):
                 break
             if monitor.exhausted:
                 raise OutOfIterations(X)
+
             X = step.X
             if monitor.record(X, step.change) or step.converged:
                 break
+
             # A large plant cannot afford to try every start before it is refused.
             untested = len(X) >= LARGE and not monitor.stabilizable
             if untested and suggests_uncontrollable_mode(eq, step.update, last):
@@ -109,10 +121,14 @@ def iterate(eq: Equation, start: Start, options: Options, monitor: Monitor | Non
 
 def _afpi(shifted: Equation, Y: Array, options: Options, start: Start) -> Iterator[Iterate]:
     """Algorithm 1: the k-th iterate is the plain iteration's ``2 order^k``-th."""
-    dare, single, growth = transform(shifted), start.single, 1.0
+    dare = transform(shifted)
+    single = start.single
+    growth = 1.0
     del shifted
+
     # The states whose own cost must settle. Refinement sees to those with no weight, unless there is none.
-    order, watched = options.order, (Y.diagonal() != 0) | (options.refine is False)
+    order = options.order
+    watched = (Y.diagonal() != 0) | (options.refine is False)
     for _ in range(math.ceil((_SINGLE_DOUBLINGS if single else MAX_DOUBLINGS) / math.log2(order))):
         outer = power(dare, order // 2)
         step = doubling_step(outer, compose(outer, dare) if order % 2 else outer)
@@ -125,8 +141,10 @@ def _afpi(shifted: Equation, Y: Array, options: Options, start: Start) -> Iterat
         growth = max(growth, step.loop_norm / math.sqrt(len(X)))
         if single and growth > SINGLE_GROWTH:
             return
+
         # Once the loop contracts, the error is about the square of the last change.
-        contracts, shrink = step.loop_norm <= _CONTRACTED, min(1.0, step.loop_norm) ** 2
+        contracts = step.loop_norm <= _CONTRACTED
+        shrink = min(1.0, step.loop_norm) ** 2
         if single:
             converged = last <= _SINGLE_ROUNDING or (contracts and last <= _SINGLE_CHANGE)
         else:
@@ -136,10 +154,12 @@ def _afpi(shifted: Equation, Y: Array, options: Options, start: Start) -> Iterat
                 last * shrink <= goal
                 and _diagonal_change(step.update, X, Y, watched) * shrink <= goal * SPREAD**2
             )
+
         yield Iterate(X, update, change, converged)
         if single and contracts and last <= _SINGLE_NEARLY:
             update = outer.H + doubling_step(outer, outer._replace(H=H)).update - H
             yield Iterate(X + update, update, ratio(norm(update), size), True)
+
         dare = step.complete(H)
         del step, outer, update
 
@@ -151,14 +171,19 @@ def _diagonal_change(update: Array, X: Array, Y: Array, watched: Array) -> float
 
 
 def _fpi(eq: Equation, X: Array) -> Iterator[Iterate]:
-    smallest, count, count_at_smallest = math.inf, 0, 0
+    smallest = math.inf
+    count = 0
+    count_at_smallest = 0
     floor = EPS * norm(X)  # on the way to X = 0, the change would never be small against X itself
     while True:
         image = riccati_operator(eq, X)[0]
         update = image - X
-        change, count = ratio(norm(update), max(norm(image), norm(X), floor)), count + 1
+        change = ratio(norm(update), max(norm(image), norm(X), floor))
+        count = count + 1
         if change < smallest:
-            smallest, count_at_smallest = change, count
+            smallest = change
+            count_at_smallest = count
+
         at_rounding_level = smallest < _STALLED and count > 20 + 1.25 * count_at_smallest
         yield Iterate(image, update, change, change <= 2 * EPS or at_rounding_level)
         X = image
@@ -170,6 +195,7 @@ def _schur(shifted: Equation) -> Array:
         D = scipy.linalg.solve_discrete_are(A, B, H, R)
     except ValueError as problem:  # includes LinAlgError
         raise Breakdown("the Schur method failed") from problem
+
     if not math.isfinite(norm(D)):
         raise Breakdown("the Schur method overflowed")
     return hermitian_part(D)

@@ -14,7 +14,8 @@ class Monitor:
     """Follows all the iterations of one solve, in the user's units."""
 
     def __init__(self, eq: Equation, options: Options) -> None:
-        self._eq, self._options = eq, options
+        self._eq = eq
+        self._options = options
         self.scaling = Scaling()
         self.stabilizable = False  # whether the plant has passed that test
         self._maxiter = options.maxiter or (_FPI_MAXITER if options.method == "fpi" else None)
@@ -36,6 +37,7 @@ class Monitor:
         options = self._options
         if not options.residuals:
             return False
+
         X = self.scaling.to_user(X)
         residual = residual_bound(self._eq, X)
         self._residuals.append(residual)

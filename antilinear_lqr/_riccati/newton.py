@@ -25,7 +25,8 @@ from .scaling import Scaling
 
 # At a double root each step only halves the error. Near any root, _MAX_STAGNATION steps without progress
 # are rounding.
-_MAX_STEPS, _MAX_STAGNATION = 100, 4
+_MAX_STEPS = 100
+_MAX_STAGNATION = 4
 # With a larger error than this, an iterate is too far from the solution for its steps to have to shrink.
 _FAR = 1e-3
 # If a correction changes R_X by more than this share, only the error of X may keep it from being singular.
@@ -53,7 +54,9 @@ def refine_iterate(
     except Breakdown:
         if start.single:
             return None
-        count, candidate = 0, None
+        count = 0
+        candidate = None
+
     for first in _toward_start(X, start.upper):
         if candidate is None:
             candidate = _newton_hewer(eq, first, _GOALS[refine], scaling)
@@ -76,6 +79,7 @@ def unrefined(eq: Equation, X: Array, refined: Candidate, scaling: Scaling) -> C
         point = evaluate(eq, X)
     except Breakdown:
         return None
+
     if point.factor is None:
         return None
     error = scaling.relative(X - refined.X, refined.X if refined.X.any() else X) + refined.error
@@ -145,13 +149,20 @@ def _newton_step(
     eq: Equation, X: Multiword, scaling: Scaling, definite: bool
 ) -> tuple[Candidate, float, Multiword]:
     """The candidate at ``X``, the larger of its errors in X and in the gain, and the next correction."""
-    F, T, residual, solver = evaluate_convex(eq, X, 0.0) if definite else evaluate_convex(eq, X)
+    if definite:
+        F, T, residual, solver = evaluate_convex(eq, X, 0.0)
+    else:
+        F, T, residual, solver = evaluate_convex(eq, X)
+
     D, horizon = smith_solve(T, residual)
-    error, B = scaling.relative(D.high, X.high), Multiword.of(eq.B)
+    error = scaling.relative(D.high, X.high)
+    B = Multiword.of(eq.B)
     candidate = Candidate(X.high, F.high, T.high, error + EPS / 2, horizon, extended=X + D)
+
     # The gain can be far more sensitive than X, so the change that D makes in it must be small too.
     BD = B.adjoint() @ D.conj()
     gain_change = norm(solver.approximate(BD @ T))
+
     # A marginal loop's gain may be tending to zero, halving with each step.
     least_gain = min(ratio(norm(eq.A), norm(eq.B)), 1e300) * (1.0 if candidate.is_slow else EPS)
     if error < _FAR and abs(solver.approximate(BD @ B).trace()) > _MAX_R_X_CHANGE:

@@ -37,6 +37,7 @@ def check_options(
         raise TypeError(f"refine must be None, True or False; got {describe(refine)}.")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of one argument; got {describe(callback)}.")
+
     return Options(
         method,
         as_count("order", order, 2),

@@ -22,7 +22,8 @@ from .options import Options
 from .scaling import Scaling, balance, solution_scales
 from .start import starts
 
-_DEFAULTS, REGULATOR = Options(), Messages()
+_DEFAULTS = Options()
+REGULATOR = Messages()
 
 
 # Turns an uncontrollable mode of the equation into that of the plant, and gives the labels of its states.
@@ -44,25 +45,34 @@ def solve(
     eq: Equation, options: Options = _DEFAULTS, messages: Messages = REGULATOR, naming: Naming | None = None
 ) -> Result:
     """The maximal solution, with the warnings that must be issued with it, or a `RiccatiError`."""
-    if options.initial is None and options == _DEFAULTS and (found := fast_path.solve_one(eq)):
+    is_plain = options.initial is None and options == _DEFAULTS
+    found = fast_path.solve_one(eq) if is_plain else None
+    if found:
         X, F, error, changes = found
         return Result(X, F, error, (changes, None), 0, [])
+
     monitor = Monitor(eq, options)
     with np.errstate(all="ignore"):
         scaling = monitor.scaling = balance(eq)
         if options.initial is not None:
             options = options._replace(initial=scaling.to_solver(options.initial))
+
         try:
             candidate = _search(scaling.equation(eq), options, monitor, messages)
         except diagnose.Unstabilizable as problem:
             mode = problem.mode._replace(direction=scaling.direction_to_user(problem.mode.direction))
             mode, labels = naming(mode) if naming else (mode, None)
             raise diagnose.not_stabilizable(mode, labels, messages) from None
-        if options.refine is not False and (even := _even_accuracy(eq, candidate, scaling, options.refine)):
-            candidate, scaling = even
-        X, F = scaling.to_user(candidate.X), scaling.gain_to_user(candidate.F)
+        if options.refine is not False:
+            even = _even_accuracy(eq, candidate, scaling, options.refine)
+            if even:
+                candidate, scaling = even
+
+        X = scaling.to_user(candidate.X)
+        F = scaling.gain_to_user(candidate.F)
         if not math.isfinite(norm(X) + norm(F)):
             raise RiccatiError("The Riccati solution overflows double precision. Scale the weights down.")
+
         extended = candidate.extended and candidate.extended.map(scaling.to_user)
         found_warnings = diagnose.result_warnings(candidate, options.refine, messages)
     return Result(X, F, candidate.error, monitor.history(), candidate.refinements, found_warnings, extended)
@@ -70,24 +80,32 @@ def solve(
 
 def _search(eq: Equation, options: Options, monitor: Monitor, messages: Messages) -> Candidate:
     """Start, iterate and refine until a solution is settled; then diagnose the best one."""
-    best, X, stabilized = None, eq.H, False
+    best = None
+    X = eq.H
+    stabilized = False
     for start in starts(eq, options):
         stabilized |= start.stabilizing
         try:
             last = iterate(eq, start, options, monitor)
         except OutOfIterations as stop:
             _raise_for_options(eq, stop.X, options, monitor, messages, exhausted=True)
+
         candidate = refine_iterate(eq, last, start, options.refine, monitor.scaling)
         if best is None or (candidate and candidate.error < best.error):
-            best, X = candidate, last
+            best = candidate
+            X = last
+
         if best and best.is_accurate:
             break
+
     if best is None and options.only_initial:
         _raise_for_options(eq, X, options, monitor, messages)
     best = diagnose.require_solution(eq, best, stabilized or options.only_initial, messages)
     if best is None:
         raise diagnose.beyond_precision(eq, monitor.scaling.to_user(X), monitor.iterations, messages)
-    return _as_iterated(eq, X, best, monitor) if options.refine is False else best
+    if options.refine is False:
+        return _as_iterated(eq, X, best, monitor)
+    return best
 
 
 def _even_accuracy(
@@ -97,11 +115,14 @@ def _even_accuracy(
     d = solution_scales(scaling.equation(eq), found.X)
     if d is None or found.breakdown:
         return None
-    scaling, X = scaling.then(d, len(eq.R)), found.X * d[:, None] * d
+
+    scaling = scaling.then(d, len(eq.R))
+    X = found.X * d[:, None] * d
     eq = scaling.equation(eq)
     with contextlib.suppress(Breakdown):
         if not refine and accept_if_accurate(eq, X, evaluate(eq, X)):
             return None
+
     better = refine_iterate(eq, X, Start(X), refine, scaling)
     if better is None or better.breakdown or (better.is_slow and better.error > found.error):
         return None
@@ -110,7 +131,9 @@ def _even_accuracy(
 
 def _as_iterated(eq: Equation, X: Array, refined: Candidate, monitor: Monitor) -> Candidate:
     """For ``refine=False``: the last iterate, with the refined solution as the reference for its error."""
-    candidate = refined if refined.X is X else unrefined(eq, X, refined, monitor.scaling)
+    if refined.X is X:
+        return refined
+    candidate = unrefined(eq, X, refined, monitor.scaling)
     if candidate is None:
         raise diagnose.not_reached(monitor.scaling.to_user(X), monitor.iterations)
     return candidate
@@ -121,7 +144,8 @@ def _raise_for_options(
 ) -> NoReturn:
     """Raise for a search that the user's options stopped at ``X``, unless the problem itself is at fault."""
     retry = Monitor(eq, _DEFAULTS)
-    retry.scaling, X = monitor.scaling, monitor.scaling.to_user(X)
+    retry.scaling = monitor.scaling
+    X = monitor.scaling.to_user(X)
     _search(eq, _DEFAULTS, retry, messages)
     if exhausted:
         raise diagnose.out_of_iterations(X, monitor.iterations, options.method) from None

@@ -21,7 +21,8 @@ SPREAD = 32.0
 _RANGE = 2.0**40
 # The root of a cost counts as at least this share of that of its terms, and as _LEAST_SCALE of the largest,
 # whose square must not underflow.
-_CANCELLED, _LEAST_SCALE = 2.0**-10, 2.0**-400
+_CANCELLED = 2.0**-10
+_LEAST_SCALE = 2.0**-400
 
 
 class Scaling(NamedTuple):
@@ -33,7 +34,8 @@ class Scaling(NamedTuple):
     """Whether all states have the same factor, so that relative errors are the same in both units."""
 
     def equation(self, eq: Equation) -> Equation:
-        d, e = self.states, self.inputs
+        d = self.states
+        e = self.inputs
         if d is None or e is None:
             return eq
         rows = d[:, None]
@@ -47,13 +49,19 @@ class Scaling(NamedTuple):
         return scaled._replace(exact=eq.exact and exact)
 
     def to_solver(self, X: Array) -> Array:
-        return X if self.states is None else X * self.states[:, None] * self.states
+        if self.states is None:
+            return X
+        return X * self.states[:, None] * self.states
 
     def to_user(self, X: Array) -> Array:
-        return X if self.states is None else X / self.states[:, None] / self.states
+        if self.states is None:
+            return X
+        return X / self.states[:, None] / self.states
 
     def gain_to_user(self, F: Array) -> Array:
-        return F if self.states is None or self.inputs is None else F * (self.inputs[:, None] / self.states)
+        if self.states is None or self.inputs is None:
+            return F
+        return F * (self.inputs[:, None] / self.states)
 
     def then(self, states: Array, inputs: int) -> Scaling:
         """This scaling, followed by one of the states alone."""
@@ -62,12 +70,16 @@ class Scaling(NamedTuple):
         return Scaling(self.states * states, self.inputs, False)
 
     def direction_to_user(self, w: Array) -> Array:
-        return w if self.states is None else w * (self.states[w != 0].min() / self.states)
+        if self.states is None:
+            return w
+        return w * (self.states[w != 0].min() / self.states)
 
     def relative(self, D: Array, X: Array) -> float:
         """``|D| / |X|`` in the solver's units, in which they are given, or in the user's if larger."""
         error = ratio(norm(D), norm(X))
-        return error if self.uniform else max(error, ratio(norm(self.to_user(D)), norm(self.to_user(X))))
+        if self.uniform:
+            return error
+        return max(error, ratio(norm(self.to_user(D)), norm(self.to_user(X))))
 
 
 def balance(eq: Equation, terminal: Array | None = None) -> Scaling:
@@ -76,22 +88,29 @@ def balance(eq: Equation, terminal: Array | None = None) -> Scaling:
     output_norms = np.sqrt(np.abs(eq.H.diagonal()))
     if terminal is not None and not output_norms.any():
         output_norms = np.sqrt(np.abs(terminal.diagonal()))
+
     input_weight = (abs_B * output_norms[:, None]).max(axis=0) + np.sqrt(np.abs(eq.R.diagonal()))
     inputs = 1 / power_of_two(input_weight)
     input_norms = (abs_B * inputs).max(axis=1)
-    max_input, max_output = float(input_norms.max()), float(output_norms.max())
+    max_input = float(input_norms.max())
+    max_output = float(output_norms.max())
     if not max_input + max_output < np.inf:
         return Scaling()
+
     if max_input and max_output:
         common = max_input**0.5 / max_output**0.5
     else:
         common = max_input or 1 / (max_output or 1.0)
+
     states = balancing_scales(eq.A, input_norms / common, output_norms * common)
-    d, e = states.tolist(), inputs.tolist()
+    d = states.tolist()
+    e = inputs.tolist()
     uniform = max(d) <= SPREAD * min(d)
     if uniform and max(e) <= SPREAD * min(e) and 1 / _RANGE < common < _RANGE:
         return Scaling()
-    states = np.ones_like(states) if uniform else states
+
+    if uniform:
+        states = np.ones_like(states)
     return Scaling(states * power_of_two(np.array(common)), inputs, uniform)
 
 
@@ -104,6 +123,7 @@ def solution_scales(eq: Equation, X: Array) -> Array | None:
     own = np.sqrt(np.abs(X.diagonal()))
     if not own.max() > SPREAD * own.min():
         return None
+
     terms, weighted = max_plus_exponents(eq.A.T, np.maximum(own, np.sqrt(np.abs(eq.H.diagonal()))), 1.0)
     sizes = np.where(weighted, np.maximum(own, np.ldexp(_CANCELLED, terms)), own.max())
     if not sizes.max() > SPREAD * sizes.min():

@@ -25,13 +25,17 @@ _LOOK_AHEAD = 16, 48
 # Weights that differ by more than this leave the lightly weighted states no digits in single precision.
 _WEIGHT_RANGE = 1e-6
 # The square-root iteration gives up after this many steps, or when its factor has no digits left to spare.
-_ROOT_STEPS, _ROOT_SIZE = 256, 1e15
+_ROOT_STEPS = 256
+_ROOT_SIZE = 1e15
 
 
 def starts(eq: Equation, options: Options) -> Iterator[Start]:
     """The starts to try, cheapest first."""
     yield from _cheap_starts(eq, options)
-    if not options.only_initial and (start := _upper_start(eq)):
+    if options.only_initial:
+        return
+    start = _upper_start(eq)
+    if start:
         yield start
 
 
@@ -57,16 +61,21 @@ def _suits_single(eq: Equation) -> bool:
 
     In k steps the inputs reach only k m directions, and outside those the state grows as it does left alone.
     """
-    weights, (n, m) = np.abs(eq.H.diagonal()), eq.B.shape
+    weights = np.abs(eq.H.diagonal())
+    n, m = eq.B.shape
     if ((weights > 0) & (weights < _WEIGHT_RANGE * weights.max())).any():
         return False
+
     steps = min(n // (4 * m), max(_LOOK_AHEAD))
     if steps < min(_LOOK_AHEAD):
         return True
-    A, free = to_single(eq.A), np.random.default_rng(0).standard_normal((n, 2))
+
+    A = to_single(eq.A)
+    free = np.random.default_rng(0).standard_normal((n, 2))
     path = [to_single(np.hstack([eq.B / (norm(eq.B) or 1.0), free / norm(free)]))]
     for _ in range(steps):
         path.append(mul(A, path[-1].conj()))
+
     reached = np.hstack([*(block[:, :m] for block in path[:-1]), path[-1][:, m:]])
     return norm(scipy.linalg.qr(reached, mode="r", check_finite=False)[0][steps * m :]) <= SINGLE_GROWTH
 
@@ -97,10 +106,14 @@ def _candidate_gains(unit: Equation) -> Iterator[Array]:
     with contextlib.suppress(Breakdown):
         yield evaluate(unit, iterate(unit, Start(unit.H), Options())).F
     require_stabilizable(unit)
+
     # On a barely controllable plant X is too ill-conditioned for doubling. The plain iteration on its
     # square root Z, with X = Z' Z, is slower but needs only half the digits.
     n, m = unit.B.shape
-    Z, step, eye = unit.H, np.hstack([unit.B, unit.A]), identity(n + m, unit.A)
+    Z = unit.H
+    step = np.hstack([unit.B, unit.A])
+    eye = identity(n + m, unit.A)
+
     for count in range(1, _ROOT_STEPS + 1):
         triangle = scipy.linalg.qr(np.vstack([mul(Z.conj(), step), eye]), mode="r", check_finite=False)[0]
         Z = triangle[m : m + n, m:]

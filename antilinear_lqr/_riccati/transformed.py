@@ -23,15 +23,22 @@ def transformed_dare(eq: Equation) -> tuple[Array, Array, Array, Array, Array]:
     A heavy ``H`` cancels in them, so they are computed in multiword arithmetic.
     """
     scaling = balance(eq)
-    d, scaled = scaling.states, scaling.equation(eq)
+    d = scaling.states
+    scaled = scaling.equation(eq)
     A, B, H, R = (Multiword.of(M, slices_for(scaled, scaled.H)) for M in scaled[:4])
     _, T, change, solver = evaluate_multiword(scaled, H)
     AB = A.conj() @ B
     G_hat = (B @ HermitianSolver(R, R.roundoff).solve(B.adjoint())).conj() + AB @ solver.solve(AB.adjoint())
-    loop, G = (A.conj() @ T).high, G_hat.hermitian_part().high
-    B_hat, R_H = AB.high, (R + B.adjoint() @ H.conj() @ B).hermitian_part().high
-    if d is not None and (e := scaling.inputs) is not None:
-        loop, G = loop * (d[:, None] / d), G * d[:, None] * d
-        B_hat, R_H = B_hat * (d[:, None] / e), R_H / e[:, None] / e
+    loop = (A.conj() @ T).high
+    G = G_hat.hermitian_part().high
+    B_hat = AB.high
+    R_H = (R + B.adjoint() @ H.conj() @ B).hermitian_part().high
+    e = scaling.inputs
+    if d is not None and e is not None:
+        loop = loop * (d[:, None] / d)
+        G = G * d[:, None] * d
+        B_hat = B_hat * (d[:, None] / e)
+        R_H = R_H / e[:, None] / e
+
     H_hat = scaling.to_user((H + change).high)
     return loop, np.hstack([eq.B.conj(), B_hat]), G, H_hat, scipy.linalg.block_diag(eq.R.conj(), R_H)
