@@ -50,7 +50,8 @@ def next_colour(ax: Axes) -> Any:
 def line_styles(ax: Axes, signals: Array, labels: list[str]) -> tuple[list[dict[str, Any]], list[Line2D]]:
     """A line style for each signal, and the legend that explains them."""
     peaks = np.nan_to_num(np.abs(signals)).max(axis=(1, 2))
-    styles, legend = [GREY] * len(signals), []
+    styles = [GREY] * len(signals)
+    legend = []
     for i in sorted(np.argsort(-peaks, kind="stable")[:_NAMED]):
         styles[i] = {"color": next_colour(ax), "linewidth": 1.3}
         legend.append(Line2D([], [], label=labels[i], **styles[i]))
@@ -62,12 +63,16 @@ def line_styles(ax: Axes, signals: Array, labels: list[str]) -> tuple[list[dict[
 def add_to_legend(ax: Axes, handles: list[Any], **options: Any) -> None:
     """Add to the legend that the axes have. An entry that is there already moves to the end."""
     old = ax.get_legend()
-    known = zip(old.legend_handles, (text.get_text() for text in old.texts), strict=True) if old else ()
+    known = []
+    if old:
+        known = list(zip(old.legend_handles, (text.get_text() for text in old.texts), strict=True))
+
     entries: dict[tuple[str, object], Any] = {}
     for handle, label in (*known, *((handle, _printable(str(handle.get_label()))) for handle in handles)):
         key = label, str(handle.get_color()) if isinstance(handle, Line2D) else handle
         entries.pop(key, None)
         entries[key] = handle
+
     # Matplotlib drops a label that starts with an underscore, so the texts go in afterwards.
     legend = ax.legend(list(entries.values()), ["."] * len(entries), **options)
     for text, (label, _) in zip(legend.texts, entries, strict=True):
@@ -88,9 +93,11 @@ def complex_axes(ax: Axes, title: str, symbol: str) -> Axes:
     # Equal scales come from the shape of the box, so that any limits are the user's to set.
     sharing = {*ax.get_shared_x_axes().get_siblings(ax), *ax.get_shared_y_axes().get_siblings(ax)} - {ax}
     if not sharing and ax.get_autoscale_on() and np.isfinite(ax.dataLim.bounds).all():
-        centre, half = ax.dataLim.get_points().mean(axis=0), max(ax.dataLim.size) / 2
+        centre = ax.dataLim.get_points().mean(axis=0)
+        half = max(ax.dataLim.size) / 2
         ax.update_datalim([centre - half, centre + half])
         ax.autoscale_view()
+
     if all(other.bbox.bounds != ax.bbox.bounds for other in sharing):  # twins cannot change their box
         ax.set_aspect("equal", adjustable="box")
     ax.grid(alpha=0.3)

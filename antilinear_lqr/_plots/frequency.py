@@ -13,20 +13,23 @@ from .common import as_axes, complex_axes, legend_beside, legend_key, line_style
 # A mirror term this far below its direct term is rounding.
 _ZERO = 1e-13
 # A curve within the first distance of the origin is shown whole, and any other out to the second.
-_WHOLE, _REACH = 6, 3
+_WHOLE = 6
+_REACH = 3
 
 
 def plot_bode(frequency: Array, direct: Array, mirror: Array, labels: list[str], unit: str, ax: Any) -> Array:
     """``direct`` and ``mirror`` have a row for each label."""
     if ax is None:
         ax = plt.subplots(2, sharex=True, figsize=(9, 6), layout="constrained")[1]
-    axes, order = np.array([as_axes(one, (9, 3)) for one in np.ravel(ax)[:2]]), np.argsort(frequency)
+    axes = np.array([as_axes(one, (9, 3)) for one in np.ravel(ax)[:2]])
+    order = np.argsort(frequency)
     frequency = frequency[order]
     direct, mirror = (np.where(np.isfinite(M) & (M != 0), M, np.nan)[:, order] for M in (direct, mirror))
     sizes = np.nan_to_num(np.abs([direct, mirror]))
     shown = (sizes[1] > _ZERO * sizes[0].max(axis=1, keepdims=True)).any(axis=1)
     is_first = not axes[0].lines
     styles, legend = line_styles(axes[0], sizes.transpose(1, 2, 0), labels)
+
     for i, style in enumerate(styles):
         marker = {"marker": "."} if len(frequency) == 1 else {}
         for curve, dashes in ((direct[i], "-"), (mirror[i], "--"))[: 1 + int(shown[i])]:
@@ -34,7 +37,12 @@ def plot_bode(frequency: Array, direct: Array, mirror: Array, labels: list[str],
                 axes, (20 * np.log10(np.abs(curve)), _phase(frequency, curve)), strict=False
             ):
                 one.plot(frequency, values, linestyle=dashes, **style, **marker)
-    keys = [legend_key("direct"), legend_key("mirror", linestyle="--")] if shown.any() else []
+
+    if shown.any():
+        keys = [legend_key("direct"), legend_key("mirror", linestyle="--")]
+    else:
+        keys = []
+
     legend_beside(axes[0], legend + keys)
     speeds = np.abs(frequency[frequency != 0])
     for one, name in zip(axes, ("magnitude, dB", "phase, degrees"), strict=False):
@@ -43,25 +51,31 @@ def plot_bode(frequency: Array, direct: Array, mirror: Array, labels: list[str],
             one.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(np.quantile(speeds, 0.1))))
         one.set_ylabel(name)
         one.grid(True, alpha=0.3)
+
     axes[-1].set_xlabel(f"frequency, {unit}")
     return axes
 
 
 def _phase(frequency: Array, curve: Array) -> Array:
     """In degrees, unwrapped outward from the frequency nearest to zero."""
-    phase, known = np.angle(curve, deg=True), np.flatnonzero(np.isfinite(curve))
+    phase = np.angle(curve, deg=True)
+    known = np.flatnonzero(np.isfinite(curve))
     if known.size:
-        unwrapped, middle = np.unwrap(phase[known], period=360), np.abs(frequency[known]).argmin()
+        unwrapped = np.unwrap(phase[known], period=360)
+        middle = np.abs(frequency[known]).argmin()
         phase[known] = unwrapped - unwrapped[middle] + phase[known[middle]]
     return phase
 
 
 def plot_nyquist(angles: Array, loci: Array, gains: tuple[float, float], label: str, ax: Any) -> Axes:
     """``loci`` has a row for each angle. The loop survives the ``gains``, and so avoids their disk."""
-    ax, (low, high) = as_axes(ax, (8, 5.5)), gains
-    colour, is_free = next_colour(ax), ax.get_autoscale_on()
+    ax = as_axes(ax, (8, 5.5))
+    low, high = gains
+    colour = next_colour(ax)
+    is_free = ax.get_autoscale_on()
     arrow = {"arrowstyle": "-|>", "color": colour, "mutation_scale": 15}
     near = np.abs(loci) <= (_WHOLE if (np.abs(loci) <= _WHOLE).all() else _REACH)
+
     for side, dashes in ((angles >= 0, "-"), (angles <= 0, "--")):
         for curve, shown in zip(loci[side].T, near[side].T, strict=True):
             ax.plot(curve.real, curve.imag, color=colour, linestyle=dashes, linewidth=1.3)
@@ -69,6 +83,7 @@ def plot_nyquist(angles: Array, loci: Array, gains: tuple[float, float], label: 
             for share in (0.3, 0.7) if travelled[-1] else ():
                 tail, head = curve[np.searchsorted(travelled, share * travelled[-1]) :][:2]
                 ax.annotate("", (head.real, head.imag), (tail.real, tail.imag), arrowprops=arrow)
+
     # With a disk margin of 2 or more the disk is a half plane, for which a huge one stands.
     radius = (min(high, 1e3) - low) / 2
     ax.add_artist(Circle((-low - radius, 0), radius, color=colour, alpha=0.15, linewidth=0))
@@ -80,5 +95,9 @@ def plot_nyquist(angles: Array, loci: Array, gains: tuple[float, float], label: 
         middle = complex(points.real.min() + points.real.max(), points.imag.min() + points.imag.max()) / 2
         half = 0.53 * max(np.ptp(points.real), np.ptp(points.imag))
         ax.set(xlim=(middle.real - half, middle.real + half), ylim=(middle.imag - half, middle.imag + half))
-    title = "Nyquist plot" if loci.shape[1] == 1 else "Characteristic loci: distances on them are no margins"
+
+    if loci.shape[1] == 1:
+        title = "Nyquist plot"
+    else:
+        title = "Characteristic loci: distances on them are no margins"
     return complex_axes(ax, title, "L")

@@ -50,6 +50,7 @@ class Signals(NamedTuple):
         for signal, style in zip(signals, styles, strict=True):
             ax.plot(time, signal.real, drawstyle=drawstyle, **style)
             ax.plot(time, signal.imag, drawstyle=drawstyle, linestyle="--", **style)
+
         legend += [legend_key("Re"), legend_key("Im", linestyle="--")]
         # An estimator with a model of another order has no state to be drawn against.
         if self.companions is not None and len(self.companions) == len(signals):
@@ -57,6 +58,7 @@ class Signals(NamedTuple):
                 if style is not GREY:
                     ax.plot(time, signal.real, time, signal.imag, **style | _BAND)
             legend.append(legend_key(self.companion_name, **_BAND))
+
         legend_beside(ax, legend)
         ax.set(title=self.title, ylabel=f"Re {self.symbol}, Im {self.symbol}")
 
@@ -91,8 +93,14 @@ Panel = Signals | Decay | Cost
 
 def plot_panels(panels: list[Panel], time: Array, in_steps: bool, ax: Any) -> Array:
     if ax is None:
-        shape, size = ((2, 2), (10, 6)) if len(panels) == 4 else ((len(panels), 1), (7, 8))
+        if len(panels) == 4:
+            shape = (2, 2)
+            size = (10, 6)
+        else:
+            shape = (len(panels), 1)
+            size = (7, 8)
         ax = plt.subplots(*shape, figsize=size, layout="constrained")[1]
+
     used = np.array([as_axes(one, (6, 4)) for one in np.ravel(ax)[: len(panels)]])
     for one, panel in zip(used, panels, strict=False):
         panel.draw(one, time)
@@ -104,11 +112,13 @@ def plot_panels(panels: list[Panel], time: Array, in_steps: bool, ax: Any) -> Ar
 
 
 def plot_complex_plane(states: Array, labels: list[str], ax: Axes | None) -> Axes:
-    ax, states = as_axes(ax, (6.5, 5)), _drawable(states)
+    ax = as_axes(ax, (6.5, 5))
+    states = _drawable(states)
     styles, legend = line_styles(ax, states, labels)
     for state, style in zip(states, styles, strict=True):
         ax.plot(state.real, state.imag, marker=".", markersize=4, **style)
         ax.plot(state[0].real, state[0].imag, "o", markerfacecolor=ax.get_facecolor(), **style)
+
     start = legend_key("start", linestyle="", marker="o", markerfacecolor="none")
     legend_beside(ax, [*legend, start])
     return complex_axes(ax, "States in the complex plane", "x")
