@@ -71,7 +71,8 @@ class AntilinearSystem(Plant[Array]):
         return WidelyLinearSystem(Bimatrix(0, self.A), *matrices, dt=self.dt, **self._names)
 
     # With no detour through `_checked`, since calls are most of the time of a small design.
-    _as_square, _as_matrix = staticmethod(as_square), staticmethod(as_matrix)
+    _as_square = staticmethod(as_square)
+    _as_matrix = staticmethod(as_matrix)
     _poles = staticmethod(poles)
 
     @property

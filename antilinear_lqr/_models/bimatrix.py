@@ -61,13 +61,20 @@ class Bimatrix(Immutable):
     __array_ufunc__ = None
 
     def __init__(self, linear: Numbers | None, antilinear: Numbers | None = None) -> None:
-        first, second = _as_part("linear", linear), _as_part("antilinear", antilinear)
+        first = _as_part("linear", linear)
+        second = _as_part("antilinear", antilinear)
         if first.shape != second.shape:
             if not (is_zero(first) or is_zero(second)):
                 shapes = f"{first.shape} and {second.shape}"
                 raise ValueError(f"linear and antilinear must have one shape; got {shapes}.")
+
             zeros = np.zeros(second.shape if is_zero(first) else first.shape)
-            first, second = (zeros, second) if is_zero(first) else (first, zeros)
+            if is_zero(first):
+                first = zeros
+                second = second
+            else:
+                first = first
+                second = zeros
         self.__setstate__({"_pair": (first, second), "_by_images": False})
 
     def __getstate__(self) -> dict[str, Any]:
@@ -87,7 +94,8 @@ class Bimatrix(Immutable):
     @classmethod
     def _of_paired(cls, real: Array) -> Bimatrix:
         """It keeps ``real`` itself, which nothing may change afterwards."""
-        M, (*leading, rows, columns) = object.__new__(cls), real.shape
+        M = object.__new__(cls)
+        *leading, rows, columns = real.shape
         vars(M).update(_paired=frozen(real), _by_images=True, shape=(*leading, rows // 2, columns // 2))
         return M
 
@@ -143,7 +151,11 @@ class Bimatrix(Immutable):
         """
         if not isinstance(rows, list | tuple) or not rows:
             raise TypeError(f"rows must be a list of lists of blocks; got {describe(rows)}.")
-        rows = rows if all(isinstance(row, list | tuple) for row in rows) else [rows]
+        if all(isinstance(row, list | tuple) for row in rows):
+            rows = rows
+        else:
+            rows = [rows]
+
         given = [[_as_block(f"rows[{i}][{j}]", M) for j, M in enumerate(row)] for i, row in enumerate(rows)]
         shapes = block_shapes([[None if M is None else M.shape for M in row] for row in given])
         grid = [
@@ -152,6 +164,7 @@ class Bimatrix(Immutable):
         ]
         if any(M._by_images for row in grid for M in row):
             return cls._of_paired(np.block([[M._paired for M in row] for row in grid]))
+
         first, second = (np.block([[M._pair[k] for M in row] for row in grid]) for k in (0, 1))
         return cls._of(first, second)
 
@@ -181,14 +194,17 @@ class Bimatrix(Immutable):
         if not self._by_images:
             return frozen(paired(first) + paired(second, antilinear=True))
         real = paired(first)
-        real[..., 0::2, 1::2], real[..., 1::2, 1::2] = second.real, second.imag
+        real[..., 0::2, 1::2] = second.real
+        real[..., 1::2, 1::2] = second.imag
         return frozen(real)
 
     @cached_property
     def _is_linear(self) -> Any:
         """For each member of a stack."""
         if len(self.shape) == 2:
-            return is_linear(self._paired) if self._by_images else not np.count_nonzero(self._pair[1])
+            if self._by_images:
+                return is_linear(self._paired)
+            return not np.count_nonzero(self._pair[1])
         first, second = self._pair
         return (second == (1j * first if self._by_images else 0)).all(axis=(-2, -1))
 
@@ -198,7 +214,9 @@ class Bimatrix(Immutable):
 
     def _members(self, pick: Callable[[Array], Array]) -> Bimatrix:
         """Select along the leading axes, with no copy of the whole stack."""
-        return self._of_paired(pick(self._paired)) if self._by_images else self._map(pick)
+        if self._by_images:
+            return self._of_paired(pick(self._paired))
+        return self._map(pick)
 
     @property
     def linear(self) -> Array:
@@ -258,8 +276,11 @@ class Bimatrix(Immutable):
             raise ValueError(
                 f"x must be a vector of length {self.shape[-1]}, or have that many rows; got {x.shape}."
             )
+
         first, second = self._pair
-        return first @ x.real + second @ x.imag if self._by_images else first @ x + second @ x.conj()
+        if self._by_images:
+            return first @ x.real + second @ x.imag
+        return first @ x + second @ x.conj()
 
     @overload
     def __matmul__(self, other: Bimatrix) -> Bimatrix: ...
@@ -275,11 +296,14 @@ class Bimatrix(Immutable):
                 "M @ array could mean two things. Write M(array) to apply M to each column, or "
                 "M @ Bimatrix(array) to compose it with that linear map."
             )
+
         if self.shape[-1] != other.shape[-2]:
             raise ValueError(f"Bimatrices of shapes {self.shape} and {other.shape} cannot be composed.")
         if self._by_images or other._by_images:
             return bimatrix_result(self._paired @ other._paired, self, other)
-        (M1, M2), (N1, N2) = self._pair, other._pair
+
+        M1, M2 = self._pair
+        N1, N2 = other._pair
         return self._of(M1 @ N1 + M2 @ N2.conj(), M1 @ N2 + M2 @ N1.conj())
 
     def __rmatmul__(self, other: object) -> NoReturn:
@@ -295,6 +319,7 @@ class Bimatrix(Immutable):
                     "M + number could mean two things. Add a matrix, such as number * numpy.eye(n)."
                 )
             other = Bimatrix(np.zeros(self.shape) if is_zero(array) else other, 0.0)
+
         if self.shape[-2:] != other.shape[-2:]:
             raise ValueError(f"Bimatrices of shapes {self.shape} and {other.shape} cannot be added.")
         if self._by_images or other._by_images:
@@ -304,7 +329,9 @@ class Bimatrix(Immutable):
     __radd__ = __add__
 
     def __neg__(self) -> Bimatrix:
-        return self._of_paired(-self._paired) if self._by_images else self._map(np.negative)
+        if self._by_images:
+            return self._of_paired(-self._paired)
+        return self._map(np.negative)
 
     def __sub__(self, other: Bimatrix | Numbers) -> Bimatrix:
         return -(-self + other)
@@ -320,7 +347,8 @@ class Bimatrix(Immutable):
         return self.__rmul__(_as_factor(number, on_right=True))
 
     def __truediv__(self, number: float) -> Bimatrix:
-        if (divisor := _as_factor(number, on_right=True).real) == 0:
+        divisor = _as_factor(number, on_right=True).real
+        if divisor == 0:
             raise ZeroDivisionError("A Bimatrix cannot be divided by zero.")
         return self._map(lambda M: from_pairs(as_pairs(M) / divisor))
 
@@ -336,8 +364,11 @@ def _as_part(name: str, value: Numbers | None) -> Array:
         return np.array([[value]])
     if hasattr(value, "toarray"):
         check_dimension(name, max(getattr(value, "shape", ()), default=0))
+
     array = as_numbers(name, 0 if value is None else value)
-    array = array.reshape(-1, 1) if array.ndim < 2 else array
+    if array.ndim < 2:
+        array = array.reshape(-1, 1)
+
     check_dimension(name, max(array.shape[-2:]))
     return as_array(name, array)
 
@@ -349,6 +380,7 @@ def _as_block(name: str, value: Any) -> Bimatrix | None:
         if not array.ndim and is_zero(array):
             return None
         value = Bimatrix(_as_part(name, np.atleast_2d(array)))
+
     if len(value.shape) > 2:
         raise ValueError(f"{name} must be one matrix; got shape {value.shape}.")
     return value
@@ -379,7 +411,10 @@ def bimatrix_result(M: Array, *given: Matrix | None) -> Bimatrix:
     """The paired ``M``, a result of the ``given`` maps. Where those are all linear, it is made exactly so."""
     linear: Any = True
     for source in given:
-        if isinstance(source, Bimatrix) and not np.count_nonzero(linear := linear & source._is_linear):
+        if not isinstance(source, Bimatrix):
+            continue
+        linear = linear & source._is_linear
+        if not np.count_nonzero(linear):
             return Bimatrix._of_paired(M)
     return Bimatrix._of_paired(np.where(np.asarray(linear)[..., None, None], paired(parts(M)[0]), M))
 
@@ -391,12 +426,16 @@ def working(M: Matrix | None) -> Any:
 
 def real_map(M: Matrix, antilinear: bool = False) -> Array:
     """The paired real form of a Bimatrix, or of an array as a linear or an antilinear map."""
-    return M._paired if isinstance(M, Bimatrix) else paired(M, antilinear)
+    if isinstance(M, Bimatrix):
+        return M._paired
+    return paired(M, antilinear)
 
 
 def conjugate_gain(F: Any) -> Any:
     """``K`` from ``F``. For a widely linear plant they are the same."""
-    return F if isinstance(F, Bimatrix) else np.conjugate(F, order="C")
+    if isinstance(F, Bimatrix):
+        return F
+    return np.conjugate(F, order="C")
 
 
 def stack_of(name: str, value: Any) -> Any:
@@ -406,7 +445,9 @@ def stack_of(name: str, value: Any) -> Any:
     members = [stack_of(name, member) for member in value]
     if not any(isinstance(member, Bimatrix) for member in members):
         return value
+
     members = [member if isinstance(member, Bimatrix) else Bimatrix(member) for member in members]
-    if len(shapes := {member.shape for member in members}) > 1:
+    shapes = {member.shape for member in members}
+    if len(shapes) > 1:
         raise ValueError(f"The members of {name} must have one shape; got {sorted(shapes)}.")
     return Bimatrix._of_paired(np.array([member._paired for member in members]))

@@ -37,8 +37,12 @@ class Block(NamedTuple):
 
     def labels(self, side: Side) -> list[str]:
         if side == "input":
-            return self.plant.input_labels if self.plant else [f"u[{i}]" for i in range(self.inputs)]
-        return self.plant.output_labels if self.plant else [f"y[{i}]" for i in range(self.outputs)]
+            if self.plant:
+                return self.plant.input_labels
+            return [f"u[{i}]" for i in range(self.inputs)]
+        if self.plant:
+            return self.plant.output_labels
+        return [f"y[{i}]" for i in range(self.outputs)]
 
 
 class _Wiring(NamedTuple):
@@ -193,7 +197,9 @@ def as_blocks(members: dict[str, Any], expand: bool = True) -> list[Block]:
     timed = min(plants.values(), key=lambda plant: plant.dt is True, default=None)
     if timed is None:
         raise ValueError(f"One of {', '.join(members)} must be a plant. Static maps compose as bimatrices.")
-    blocks, numbers = [], []
+
+    blocks = []
+    numbers = []
     for name, member in members.items():
         refuse_statespace(name, member)
         if name not in plants:
@@ -204,6 +210,7 @@ def as_blocks(members: dict[str, Any], expand: bool = True) -> list[Block]:
             blocks.append(Block(name, member, member._paired, member.ninputs, member.noutputs))
         else:
             raise ValueError(f"{name} must have the sampling period {timed.dt:g}; got {member.dt:g}.")
+
     size = next(block.inputs for block in blocks if block.name not in numbers)
     for i, block in enumerate(blocks):
         if expand and block.name in numbers:

@@ -14,15 +14,31 @@ def waiting_states(plant: Plant) -> list[int]:
     labelled = [i for i, label in enumerate(plant._states or ()) if _WAITING.search(label)]
     if not labelled:
         return []
-    step, sources = np.hstack(plant._paired[:2]), {}
-    for i in labelled:
+    sources = _copied_signals(plant, labelled)
+
+    inputs = set(range(plant.nstates, plant.nstates + plant.ninputs))
+    waiting: set[int] = set()
+    for _ in sources:  # each round goes one stage further down the delay lines
+        reached = {i for i, j in sources.items() if j in waiting or j in inputs}
+        if reached == waiting:
+            break
+        waiting = reached
+
+    if len(waiting) == plant.nstates:  # a delay alone is what its sensors measure
+        return []
+    return sorted(waiting)
+
+
+def _copied_signals(plant: Plant, states: list[int]) -> dict[int, int]:
+    """For those of the states that are plain copies, the place of their source in ``[x; u]``."""
+    A, B, _, _ = plant._paired
+    step = np.hstack([A, B])
+
+    sources = {}
+    for i in states:
         rows = step[2 * i : 2 * i + 2]
         j = int(np.abs(rows[0]).argmax()) // 2
         # The copy that an antilinear plant makes is the conjugate.
         if np.count_nonzero(rows) == 2 and rows[0, 2 * j] == 1 == abs(rows[1, 2 * j + 1]):
             sources[i] = j
-    found = set(range(plant.nstates, plant.nstates + plant.ninputs))
-    while more := {i for i, j in sources.items() if j in found} - found:
-        found |= more
-    waiting = sorted(found & sources.keys())
-    return waiting if len(waiting) < plant.nstates else []  # a delay alone is what its sensors measure
+    return sources

@@ -133,7 +133,8 @@ def response(real: Realization, dt: float, omega: Numbers | None) -> tuple[Array
         return V, np.zeros_like(V), omega
     at_pole = np.isinf(V).any(axis=(0, 1))
     V[..., at_pole] = 0
-    direct, mirror = V[0::2] + 1j * V[1::2], np.conj(V[0::2] - 1j * V[1::2])
+    direct = V[0::2] + 1j * V[1::2]
+    mirror = np.conj(V[0::2] - 1j * V[1::2])
     direct[..., at_pole] = mirror[..., at_pole] = np.inf
     return direct, mirror, omega
 
@@ -142,7 +143,8 @@ def peak_gain(real: tuple[Array, ...], dt: float) -> tuple[float, float]:
     matrices, ordinary = realization(real)
     H = Transfer(*matrices)
     gain, angle = signed_peak(H, ordinary)
-    if gain < np.inf and (radius := np.abs(H.poles).max()) > 1 + ON_CIRCLE:
+    radius = np.abs(H.poles).max()
+    if gain < np.inf and radius > 1 + ON_CIRCLE:
         warn(
             f"The plant is unstable, with spectral radius {radius:.6g}. The result is the peak of its "
             "transfer function on the unit circle, and does not bound its outputs.",
@@ -176,6 +178,7 @@ def _as_frequencies(omega: Any, dt: float, entries: int) -> Array:
         raise ValueError(
             f"omega must be a real number or a vector of them; got {given.dtype} of shape {given.shape}."
         )
+
     found = as_array("omega", given).ravel()
     if not float(np.abs(found).max()) * dt < np.inf:
         raise ValueError("omega must be smaller: its product with dt overflows.")

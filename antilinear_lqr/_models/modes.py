@@ -43,10 +43,17 @@ class Modes:
         return len(self.pole)
 
     def __repr__(self) -> str:
-        units = ("rad/sample", "cycles/sample") if self.dt is True else ("rad/s", "Hz")
+        if self.dt is True:
+            units = ("rad/sample", "cycles/sample")
+        else:
+            units = ("rad/s", "Hz")
+
         lines = [f"{'pole':>25}{'frequency, ' + units[0]:>23}{units[1]:>15}{'damping':>13}{'direction':>11}"]
         for z, w, damping, turn in zip(self.pole, self.frequency, self.damping, self.direction, strict=True):
-            word = "  forward" if turn > 0 else "  backward" if turn < 0 else ""
+            if turn > 0:
+                word = "  forward"
+            else:
+                word = "  backward" if turn < 0 else ""
             lines.append(f"{z:25.6g}{w:23.6g}{w / 2 / np.pi:15.6g}{damping:13.6g}{turn:11.3f}{word}")
         return "\n".join(lines)
 
@@ -54,22 +61,27 @@ class Modes:
 def modes(real: tuple[Array, ...], dt: float | bool) -> Modes:
     (A, _, C, _), ordinary = realization(real)
     # In block triangular order, a delay line keeps its poles exactly at zero.
-    order, d = np.concatenate(irreducible_blocks(A)), balancing_scales(A, output_norms=np.abs(C).max(axis=0))
+    order = np.concatenate(irreducible_blocks(A))
+    d = balancing_scales(A, output_norms=np.abs(C).max(axis=0))
     poles, vectors = eigenvectors((A * (d / d[:, None]))[np.ix_(order, order)])
     poles = np.where(np.abs(poles.imag) > ON_CIRCLE * np.abs(poles), poles, poles.real + 0j)
     poles[np.abs(poles - 1) <= ON_CIRCLE] = 1
     if ordinary:
         directions = np.sign(poles.imag)
     else:
-        vectors, poles = vectors[np.argsort(order)][:, poles.imag >= 0], poles[poles.imag >= 0]
-        outputs, terms = (C * d) @ vectors, np.abs(C * d).sum(axis=1)[:, None]
+        vectors = vectors[np.argsort(order)][:, poles.imag >= 0]
+        poles = poles[poles.imag >= 0]
+        outputs = (C * d) @ vectors
+        terms = np.abs(C * d).sum(axis=1)[:, None]
         shown = (np.abs(outputs) > _UNOBSERVABLE * terms).any(axis=0)
         shapes = [outputs[:, i] if shown[i] else d * vectors[:, i] for i in range(len(poles))]
         directions = np.array([direction(shapes[i]) if z.imag else 0.0 for i, z in enumerate(poles)])
         poles = np.where(directions < 0, poles.conj(), poles)
+
     with np.errstate(all="ignore"):
         s = np.log(poles)
         damping = np.where(poles == 0, 1.0, np.where(poles == 1, 0.0, -s.real / np.abs(s))) + 0.0
+
     frequency = np.where(directions < 0, -1, 1) * np.abs(s) / dt
     order = np.lexsort((frequency, np.abs(frequency)))
     return Modes(poles[order], frequency[order], damping[order], directions[order], dt)

@@ -28,9 +28,11 @@ def as_labels(name: str, labels: Names, count: int) -> tuple[str, ...] | None:
         return None
     if isinstance(labels, str):
         labels = [labels]
+
     if not isinstance(labels, Iterable):
         kind = ValueError if isinstance(labels, int) else TypeError
         raise kind(f"{name} must be a list of {count} names; got {describe(labels)}.")
+
     warn_of_set(name, labels)
     found = tuple(as_label(f"each name in {name}", label) for label in labels)
     if len(found) != count or len(set(found)) != count:
@@ -40,8 +42,12 @@ def as_labels(name: str, labels: Names, count: int) -> tuple[str, ...] | None:
 
 def with_suffix(labels: list[str], suffix: str) -> list[str]:
     """The suffix goes before an index: ``x[0]`` becomes ``x_est[0]``."""
-    ends = (found.start() if (found := _INDEXED.search(label)) else len(label) for label in labels)
-    return [f"{label[:end]}_{suffix}{label[end:]}" for label, end in zip(labels, ends, strict=True)]
+    found = []
+    for label in labels:
+        index = _INDEXED.search(label)
+        end = index.start() if index else len(label)
+        found.append(f"{label[:end]}_{suffix}{label[end:]}")
+    return found
 
 
 def if_distinct(labels: list[str]) -> list[str] | None:
@@ -54,9 +60,13 @@ def made_distinct(groups: list[list[str]]) -> list[str]:
     found: dict[str, None] = {}
     for number, labels in enumerate(groups, 1):
         for label in labels:
-            base, index = _INDEXED.sub("", label), 0
+            base = _INDEXED.sub("", label)
+            index = 0
             while label in found:
-                label = f"{base}[{index}]" if _INDEXED.search(label) else f"sys{number}_{label}"
+                if _INDEXED.search(label):
+                    label = f"{base}[{index}]"
+                else:
+                    label = f"sys{number}_{label}"
                 index += 1
             found[label] = None
     return list(found)
@@ -97,15 +107,17 @@ def warn_of_miswiring(system: str | None, ports: dict[str, list[str]], others: l
         if name.startswith("-")
     ]
     groups: dict[str, str] = {}
+
     for group, label in signals:
-        if (first := groups.setdefault(label, group)) != group:
+        first = groups.setdefault(label, group)
+        if first != group:
             both = f"one of the {first} and one of the {group}"
             faults.append(f"{label!r} names {both}, and it joins all signals of one name")
+
     plain = {label for _, label in wired}
-    faults += [
-        f"it takes the name {base!r} to mean {label!r} of the {group} too"
-        for group, label in wired
-        if (base := _INDEXED.sub("", label)) != label and base in plain
-    ]
+    for group, label in wired:
+        base = _INDEXED.sub("", label)
+        if base != label and base in plain:
+            faults.append(f"it takes the name {base!r} to mean {label!r} of the {group} too")
     if faults:
         warn(f"control.interconnect will miswire this system: {faults[0]}. Rename it.", UserWarning)

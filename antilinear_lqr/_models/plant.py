@@ -69,7 +69,10 @@ class Plant(Analysis[MatrixT], Immutable):
             matrices["C"] = self._as_matrix("C", C, columns=n)
             p = len(matrices["C"])
             no_feedthrough = D is None or (no_input and getattr(D, "shape", None) == (p, 0))
-            matrices["D"] = self._zeros(p, m) if no_feedthrough else self._as_matrix("D", D, p, m)
+            if no_feedthrough:
+                matrices["D"] = self._zeros(p, m)
+            else:
+                matrices["D"] = self._as_matrix("D", D, p, m)
         elif D is not None:
             raise ValueError("D needs C: without C the output is the state, y = x. Got D and no C.")
         self._set(matrices, _sampling_period(dt), name, states, inputs, outputs)
@@ -83,7 +86,8 @@ class Plant(Analysis[MatrixT], Immutable):
         inputs: Names = None,
         outputs: Names = None,
     ) -> None:
-        (n, m), p = matrices["B"].shape, matrices.get("C", matrices["A"]).shape[0]
+        n, m = matrices["B"].shape
+        p = matrices.get("C", matrices["A"]).shape[0]
         self.__setstate__(
             {
                 "C": None,
@@ -114,7 +118,10 @@ class Plant(Analysis[MatrixT], Immutable):
         lines = [f"<{title}: {sizes}"]
         for key in "AB" if self.C is None else "ABCD":
             M = getattr(self, key)
-            text = repr(M).replace("\n", "\n      ") if isinstance(M, Bimatrix) else brief(M, "  A = ")
+            if isinstance(M, Bimatrix):
+                text = repr(M).replace("\n", "\n      ")
+            else:
+                text = brief(M, "  A = ")
             lines.append(f"  {key} = {text}")
         return "\n".join(lines) + ">"
 
@@ -251,7 +258,8 @@ class Plant(Analysis[MatrixT], Immutable):
         guessed = []
         for key, where in _SIGNAL_AXES.items():
             order, arguments[key], labelled = pairing(labels[key])
-            guessed += [key] * (getattr(ss, f"n{key}") - labelled > 2)
+            if getattr(ss, f"n{key}") - labelled > 2:
+                guessed.append(key)
             for i, axis in where:
                 if len(order) == matrices[i].shape[axis]:  # or else the size is odd, or names repeat
                     matrices[i] = matrices[i].take(np.array(order, int), axis)

@@ -65,7 +65,8 @@ class Analysis(Generic[MatrixT]):
         (2n,) ndarray
             For an antilinear plant they are :math:`\pm\sqrt{\lambda_i(\bar A A)}`.
         """
-        return self._poles(self._working[0])
+        A, _, _, _ = self._working
+        return self._poles(A)
 
     def spectral_radius(self) -> float:
         """Compute the largest modulus of a pole.
@@ -75,7 +76,8 @@ class Analysis(Generic[MatrixT]):
         float
             The asymptotic factor by which the free response shrinks in one step.
         """
-        return spectral_radius(self._working[0])
+        A, _, _, _ = self._working
+        return spectral_radius(A)
 
     def is_stable(self) -> bool:
         """Tell whether every pole is inside the unit circle by more than rounding (1e-13).
@@ -182,13 +184,16 @@ class Analysis(Generic[MatrixT]):
             raise ValueError(
                 f"A Gramian needs a stable plant; this one has spectral radius {self.spectral_radius():.6g}."
             )
+
         A, C = same_dtype(A, C if C.size else np.zeros((1, len(A))))
         with np.errstate(all="ignore"):
             # A slow mode that C barely shows would magnify the rounding of C' C.
             size = np.frexp(np.abs(C / 2).max(axis=0))[1]
-            factor, exponent = Multiword.of(ldexp(C, -size)), int(size.max() + size.min())
+            factor = Multiword.of(ldexp(C, -size))
+            exponent = int(size.max() + size.min())
             exponents = size + size[:, None] - exponent
             W = (factor.adjoint() @ factor).hermitian_part().map(lambda word: ldexp(word, exponents))
+
         X = checked_stein(A, W, f"The Gramian overflows; scale {name} down, or change units.", exponent)
         return self._result(X, self.A, getattr(self, name))
 

@@ -54,10 +54,13 @@ def random_system(
     >>> round(random_system(3, 1, radius=1.2, rng=0).spectral_radius(), 9)
     1.2
     """
-    n, m = as_dimension("states", states), as_dimension("inputs", inputs)
+    n = as_dimension("states", states)
+    m = as_dimension("inputs", inputs)
     p = None if outputs is None else as_dimension("outputs", outputs)
-    radius, rng = as_nonnegative("radius", radius), as_generator(rng)
-    A, B = gaussian(rng, n, n), gaussian(rng, n, m)
+    radius = as_nonnegative("radius", radius)
+    rng = as_generator(rng)
+    A = gaussian(rng, n, n)
+    B = gaussian(rng, n, m)
     return AntilinearSystem(A * (radius / spectral_radius(A)), B, None if p is None else gaussian(rng, p, n))
 
 
@@ -95,9 +98,12 @@ def circular_noise(covariance: Numbers, steps: int, *, size: int | None = None, 
     if size is None:
         shape = getattr(covariance, "shape", None) or as_numbers("covariance", covariance).shape
         size = max(shape, default=1)
-    size, steps = as_dimension("size", size), as_count("steps", steps, 0)
+
+    size = as_dimension("size", size)
+    steps = as_count("steps", steps, 0)
     check_record("steps", steps, size * (steps + 1))
     W = as_covariance("covariance", covariance, size)
+
     # Eigenvalues are accurate only beside the largest, so signals in very different units are scaled first.
     d = np.sqrt(np.maximum(W.diagonal().real, 0))
     d = power_of_two(d) if d.min() < 1e-3 * d.max() else np.ones(size)

@@ -17,7 +17,11 @@ def complex_form(name: str, M: Array, antilinear: bool) -> Array:
     require_real_form(name, M)
     wanted, rest = parts(from_stacked(M))[:: -1 if antilinear else 1]
     if 2 * norm(rest) > 1e-12 * norm(M):
-        form = "[[Re M, Im M], [Im M, -Re M]]" if antilinear else "[[Re M, -Im M], [Im M, Re M]]"
+        if antilinear:
+            form = "[[Re M, Im M], [Im M, -Re M]]"
+        else:
+            form = "[[Re M, -Im M], [Im M, Re M]]"
+
         raise ValueError(
             f"{name} is not the real form of {'an antilinear' if antilinear else 'a linear'} map, {form}: "
             f"its blocks differ by {2 * norm(rest) / norm(M):.1e} of its norm. "

@@ -92,18 +92,23 @@ def sample(
     period = 0.0 if dt is True else as_real("dt", dt)
     if period <= 0:
         raise ValueError(f"dt must be a positive sampling period; got {describe(dt)}.")
+
     output = _identity(A) if C is None and D is not None else C
     model = WidelyLinearSystem(A, B, output, D, states=states, inputs=inputs)
     n, m = model.B.shape
-    delays, speeds = _as_delays(delay, m), _for_each_input("frame_speed", frame_speed, m)
+    delays = _as_delays(delay, m)
+    speeds = _for_each_input("frame_speed", frame_speed, m)
     waits = [math.ceil(samples) for samples in delays]
     check_dimension("The state with its delay", n + sum(waits))
+
     # Each waiting value, as its input and its age in samples.
     stages = range(max(waits, default=0))
     waiting = [(i, waits[i] - stage) for stage in stages for i in range(m) if waits[i] > stage]
     with np.errstate(all="ignore"):
         step, output = _assembled(model, period, delays, speeds, waiting)
-    size, is_fractional = len(step), delays != waits
+
+    size = len(step)
+    is_fractional = delays != waits
     names = model.input_labels
     observed = output[:, :size]
     matrices = (
@@ -124,25 +129,35 @@ def _assembled(
     waiting: list[tuple[int, int]],
 ) -> tuple[Array, Array]:
     """``[A, B]`` and ``[C, D]`` of the sampled plant. Their columns are for x, the waiting values and u."""
-    (n, m), (_, _, C, D) = model.B.shape, model._paired
+    n, m = model.B.shape
+    _, _, C, D = model._paired
     slots = [*waiting, *((i, 0) for i in range(m))]
-    pair, size = {slot: slice(2 * k, 2 * k + 2) for k, slot in enumerate(slots, n)}, 2 * (n + len(waiting))
-    step, output = np.zeros((size, size + 2 * m)), np.zeros((len(C), size + 2 * m))
-    x, whole = slice(2 * n), _held(model, speeds, dt)
-    step[x, x], output[:, x] = whole[:, x], C
+    pair = {slot: slice(2 * k, 2 * k + 2) for k, slot in enumerate(slots, n)}
+    size = 2 * (n + len(waiting))
+    step = np.zeros((size, size + 2 * m))
+    output = np.zeros((len(C), size + 2 * m))
+    x = slice(2 * n)
+    whole = _held(model, speeds, dt)
+    step[x, x] = whole[:, x]
+    output[:, x] = C
     pieces = {
         fraction: (_held(model, speeds, fraction * dt), _held(model, speeds, (1 - fraction) * dt))
         for fraction in {samples % 1 for samples in delays} - {0}
     }
+
     for i, samples in enumerate(delays):
-        own, oldest = slice(2 * (n + i), 2 * (n + i) + 2), pair[i, math.ceil(samples)]
-        step[x, oldest], output[:, oldest] = whole[:, own], D[:, 2 * i : 2 * i + 2]
-        if fraction := samples % 1:  # the oldest value acts for this fraction of the period
+        own = slice(2 * (n + i), 2 * (n + i) + 2)
+        oldest = pair[i, math.ceil(samples)]
+        step[x, oldest] = whole[:, own]
+        output[:, oldest] = D[:, 2 * i : 2 * i + 2]
+        fraction = samples % 1
+        if fraction:  # the oldest value acts for this fraction of the period
             before, after = pieces[fraction]
             rotation = paired(np.exp([[-1j * speeds[i] * (1 - fraction) * dt]]))
             step[x, oldest] = after[:, x] @ before[:, own] @ rotation
             output[:, oldest] = output[:, oldest] @ rotation
             step[x, pair[i, math.floor(samples)]] = after[:, own]
+
     for i, age in waiting:
         step[pair[i, age], pair[i, age - 1]] = _EYE
     return step, output
@@ -177,13 +192,19 @@ def _as_delays(delay: Numbers, m: int) -> list[float]:
 def _held(model: WidelyLinearSystem, speeds: list[float], time: float) -> Array:
     """``[Ad, Bd]`` over this time, with a warning if they are inaccurate."""
     A, B, _, _ = model._paired
-    n, M = len(A), np.zeros((sum(B.shape), sum(B.shape)))
-    M[:n, :n], M[:n, n:] = A, B
+    n = len(A)
+    M = np.zeros((sum(B.shape), sum(B.shape)))
+    M[:n, :n] = A
+    M[:n, n:] = B
+
     for i, speed in zip(range(n, len(M), 2), speeds, strict=True):
-        M[i, i + 1], M[i + 1, i] = speed, -speed
+        M[i, i + 1] = speed
+        M[i + 1, i] = -speed
+
     found, error = exponential(M, time, n)
     if not np.isfinite(found).all():
         raise ValueError("The sampled plant overflows: A grows too fast for dt.")
+
     cause = "A dt is too large even for extended precision. Remove the fastest modes, or shorten dt."
     warn_if_inaccurate("The sampled plant", error, cause)
     return found

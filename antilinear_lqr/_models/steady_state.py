@@ -24,10 +24,12 @@ class SetPoints:
     """For a plant's paired real matrices. Signals are paired too, along their last axis."""
 
     def __init__(self, A: Array, B: Array, C: Array, D: Array) -> None:
-        self._n, self._p = len(A), len(C)
+        self._n = len(A)
+        self._p = len(C)
         M = np.block([[A, B], [C, D]])
         eye = np.zeros_like(M)
         eye[: len(A), : len(A)] = np.eye(len(A))
+
         with np.errstate(all="ignore"):
             self._equations = Multiword.of(M) - Multiword.of(eye)
             # In steady state, each state is what drives it over its rate of decay or of rotation.
@@ -74,13 +76,15 @@ class SetPoints:
     def _checked(self, name: str, z: Array, residual: Array, rhs: Array, error: Array) -> tuple[Array, Array]:
         if not np.isfinite(z).all():
             raise ValueError(f"The state and input that hold {name} overflow; scale it down.")
-        inconsistency, relative_error = _max_relative(residual, rhs), _max_relative(error, z)
+        inconsistency = _max_relative(residual, rhs)
+        relative_error = _max_relative(error, z)
         if inconsistency > _HELD:
             raise ValueError(
                 f"{name} cannot be held by any constant input (the nearest equilibrium misses by "
                 f"{inconsistency:.1e} of it): the plant has fewer independent inputs than outputs, or "
                 "a zero at z = 1. Choose fewer outputs with C, or add an input."
             )
+
         cause = "the plant nearly has a zero at z = 1. Choose other outputs with C, or add an input."
         warn_if_inaccurate(f"{name} can barely be held, and its equilibrium", relative_error, cause)
         return z[..., : self._n], z[..., self._n :]

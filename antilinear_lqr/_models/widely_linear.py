@@ -80,7 +80,9 @@ class WidelyLinearSystem(Plant[Bimatrix]):
         cls, name: str, value: Any, rows: int | None = None, columns: int | None = None
     ) -> Bimatrix:
         fits = isinstance(value, Bimatrix) and _fits(value, rows, columns)
-        return value if fits else super()._as_matrix(name, value, rows, columns)
+        if fits:
+            return value
+        return super()._as_matrix(name, value, rows, columns)
 
     @staticmethod
     def _as_weight(name: str, value: Any, size: int, covariance: bool = False) -> Bimatrix:
@@ -96,6 +98,7 @@ class WidelyLinearSystem(Plant[Bimatrix]):
                     f"{name} must be Hermitian, with a Hermitian linear part and a symmetric antilinear "
                     f"part. If it misses only by rounding, pass ({name} + {name}.H) / 2."
                 ) from None
+
         if covariance:
             require_semidefinite(name, real)
         return W
