@@ -135,7 +135,10 @@ class Stepping:
 
     def _matrices(self, place: Place, signals: Signals, steps: int) -> _Matrices:
         i, share = place
-        at_points = self._on_model if signals.output is None else self._on_output
+        if signals.output is None:
+            at_points = self._on_model
+        else:
+            at_points = self._on_output
         matrices = at_points[i]
         if share:
             matrices = matrices.towards(at_points[i + 1], share)
@@ -177,7 +180,10 @@ class Stepping:
 
         law = self.table.at(place)
         law.set_points.require("reference", reference)
-        steering = law.steering if law.horizon is None else law.steering[steps]
+        if law.horizon is None:
+            steering = law.steering
+        else:
+            steering = law.steering[steps]
         return steering.dot(reference)
 
 

@@ -95,4 +95,5 @@ def turn_resonators(update: Any, low: Law, high: Law, share: float) -> None:
         if first != last:
             pole = cmath.exp(1j * low.plant.dt * between(first, last, share))
             update[i, i] = update[i + 1, i + 1] = pole.real
-            update[i + 1, i], update[i, i + 1] = pole.imag, -pole.imag
+            update[i + 1, i] = pole.imag
+            update[i, i + 1] = -pole.imag

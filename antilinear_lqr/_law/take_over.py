@@ -15,7 +15,8 @@ _ZERO = 1e-12
 
 def take_over_terms(law: Law) -> tuple[Terms, Array]:
     """All of the memory comes to rest but an internal model, and the correction goes to any integrators."""
-    (on_memory, A), own = law.matrices("memory"), law.own_rows
+    on_memory, A = law.matrices("memory")
+    own = law.own_rows
     resting = np.ones(len(A), bool)
     resting[own] = not law.frequencies
     settled = np.zeros_like(A)
@@ -25,10 +26,12 @@ def take_over_terms(law: Law) -> tuple[Terms, Array]:
     correction = np.zeros((len(A), 2 * law.plant.ninputs))
     if not law.own:
         return rest, correction
+
     every = np.eye(len(A))[:, own]
     choices = [integrators, every]
     if law.frequencies:
         choices = [every[:, np.repeat(law.frequencies, 2) == 0] if 0 in law.frequencies else every]
+
     for directions in filter(np.size, choices):
         gain = on_memory @ directions
         d = power_of_two(np.abs(gain).max(axis=1))
