@@ -106,6 +106,7 @@ def _readings(plant: Plant, exogenous: Exogenous) -> dict[Port, _Reading]:
     readings: dict[Port, _Reading] = {}
     if plant.C is None:
         readings["state"] = _Reading(rest=noise)
+
     readings["output"] = _Reading(C, D, total(apply(D, exogenous.disturbance), noise))
     readings["reference"] = _Reading(rest=exogenous.reference)
     if exogenous.feedforward is not None:

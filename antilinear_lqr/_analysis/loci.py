@@ -9,7 +9,8 @@ from .._numerics.poles import eigenvalues
 from .._numerics.transfer import Transfer
 
 # A step of frequency is halved, up to so many times, while a locus moves by more than this share of its size.
-_HALVINGS, _CHORD = 30, 0.03
+_HALVINGS = 30
+_CHORD = 0.03
 # A locus this far out is at a pole on the circle, and has a gap there.
 _INFINITE = 1e5
 
