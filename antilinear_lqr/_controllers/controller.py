@@ -205,7 +205,8 @@ class Controller:
         """The user's signals as vectors, and the memory with any waiting inputs that the state gives."""
         law = self._law
         if state is None and law.plant.C is None and law.reads("state"):
-            state, output = output, None
+            state = output
+            output = None
         needed = self._needed
         if (state if needed == "state" else output) is None:
             raise ValueError(f"{needed} is needed: this controller measures it. Pass it as {needed}=...")
@@ -230,7 +231,10 @@ class Controller:
         if measured in (x.size, n):
             return as_vector("state", x, measured), self._memory
 
-        name = "state" if x.size == n else f"state, if not the {measured} measured,"
+        if x.size == n:
+            name = "state"
+        else:
+            name = f"state, if not the {measured} measured,"
         x = as_vector(name, x, n)
         values = self._memory.values.copy()
         values[self._sizes["memory"] :] = x[self._waiting]

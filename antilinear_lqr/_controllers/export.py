@@ -55,7 +55,11 @@ def _with_ports(law: Law, reference: bool, applied_input: bool) -> tuple[Law, di
     """The law in terms of its memory and the ports alone, and the labels of each port."""
     law, plant = law.from_state(), law.plant
     eye = np.eye(2 * plant.ninputs)
-    labels = plant._measured_state_labels if law.reads("state") else plant.output_labels
+    if law.reads("state"):
+        labels = plant._measured_state_labels
+    else:
+        labels = plant.output_labels
+
     ports: dict[Port, list[str]] = {law.measurement: labels}
     if reference:
         law, ports["reference"] = law.with_reference(), law.reference_labels

@@ -39,7 +39,10 @@ def state_feedback(plant: Plant, gain: MatrixLike) -> FeedbackLaw:
     1.2
     """
     plant = as_plant(plant, needs_input=True)
-    kind = WidelyLinearSystem if isinstance(gain, Bimatrix) else plant._kind
+    kind = plant._kind
+    if isinstance(gain, Bimatrix):
+        kind = WidelyLinearSystem
+
     K = _gains(gain, kind, *plant.B.shape)
     if K.ndim > 2 or gain is None:
         raise ValueError("gain must be one matrix. A stack of them goes straight to simulate.")
@@ -83,6 +86,7 @@ def error_feedback(plant: Plant, controller: Member) -> FeedbackLaw:
     law = Law(plant, {"output": -D, "reference": D}, None, gains=block.matrices, own=len(A) // 2)
     if block.plant is None:
         return FeedbackLaw._of(law)
+
     update: Terms = {"memory": A, "output": -B, "reference": B}
     with np.errstate(all="ignore"):
         inverse = invert(D) if D.any() and plant.noutputs == plant.ninputs else None
@@ -116,8 +120,13 @@ def _gains(gain: Any, kind: type[Plant], n: int, m: int) -> Array:
             f"gain is a python-control {type(gain).__name__}. Pass the design itself, not its export. For a "
             "controller of your own, see error_feedback and WidelyLinearSystem.from_statespace."
         )
+
     gain = stack_of("gain", gain)
-    shape = gain.shape if isinstance(gain, Bimatrix) else as_numbers("gain", gain).shape
+    if isinstance(gain, Bimatrix):
+        shape = gain.shape
+    else:
+        shape = as_numbers("gain", gain).shape
+
     if len(shape) < 3:
         return real_map(conjugate_gain(kind._as_matrix("gain", gain, m, n)))
     F = kind._checked(as_array, "gain", gain)

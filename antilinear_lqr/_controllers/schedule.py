@@ -144,7 +144,10 @@ def _interval_warnings(design_at: Callable[[float], object], table: LawTable, i:
     best = exact.margins().disk
     if not ours < _KEPT * best:
         return []
-    fault = f"has a disk margin of {ours:.3g}" if ours else "is unstable"
+    if ours:
+        fault = f"has a disk margin of {ours:.3g}"
+    else:
+        fault = "is unstable"
     what = f"at {middle:g} the interpolated loop {fault}, where a design has {best:.3g}"
     return [UserWarning(f"The schedule is too coarse {where}: {what}. Add points there.")]
 
@@ -155,6 +158,7 @@ def _design(design_at: Callable[[float], object], p: float) -> Any:
     except Exception as problem:
         problem.add_note(f"gain_schedule called design_at({p:g}).")
         raise
+
     if not isinstance(design, TimeInvariant):
         raise TypeError(
             f"design_at must return the result of lqr, lqg or lqi, or a FeedbackLaw; got {describe(design)}."
