@@ -13,7 +13,9 @@ from .loops import saturated_at_end
 
 # A tracking error is at rest if, over the last tenth of a run, it moves by less than _STEADY of itself and
 # _SETTLED of its whole range. It is an offset if it is above _OFFSET of the signals.
-_STEADY, _SETTLED, _OFFSET = 1e-3, 1e-2, 1e-6
+_STEADY = 1e-3
+_SETTLED = 1e-2
+_OFFSET = 1e-6
 
 
 def constant_noises(exogenous: Exogenous, steps: int) -> list[Warning]:
@@ -23,6 +25,7 @@ def constant_noises(exogenous: Exogenous, steps: int) -> list[Warning]:
         noise = getattr(exogenous, name)
         if noise is None or len(noise) > 1 or not steps:
             continue
+
         is_real = not noise[..., 1::2].any()
         if is_real and noise.any() and (noise >= 0).all():
             message = (
@@ -38,7 +41,9 @@ def mismatches(driver: Driver, plant: Plant, exogenous: Exogenous) -> list[Warni
     """Of the sampling period, and of noise that the controller cannot see."""
     found: list[Warning] = []
     gain = driver.gain
-    model = gain._law.plant if isinstance(gain, Controller) else getattr(gain, "plant", None)
+    model = getattr(gain, "plant", None)
+    if isinstance(gain, Controller):
+        model = gain._law.plant
     if isinstance(model, Plant) and not model._has_period_of(plant):
         fault = f"gain was designed for dt = {model.dt:g}, but the plant has dt = {plant.dt:g}"
         found.append(

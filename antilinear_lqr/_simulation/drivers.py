@@ -66,7 +66,9 @@ class CallDriver:
 
     @property
     def tracked(self) -> tuple[int, ...] | None:
-        return self.gain._law.tracked if isinstance(self.gain, Controller) else None
+        if isinstance(self.gain, Controller):
+            return self.gain._law.tracked
+        return None
 
     def first_memory(self, x0: Array) -> Array:
         return np.zeros((x0.shape[1], 0))
@@ -88,7 +90,9 @@ Driver = LawDriver | CallDriver
 def driver_of(gain: Any, plant: Plant, steps: int, resume: bool) -> Driver:
     limit = None
     if isinstance(gain, Controller) and type(gain).step is Controller.step:
-        law = gain._design._law() if isinstance(gain._design, Schedule) else gain._law
+        if isinstance(gain._design, Schedule):
+            gain._design._law()  # raises, and says what to do
+        law = gain._law
         limit = in_users_settings(gain._limit)
     elif callable(getattr(gain, "step", None)):
         return CallDriver(gain, resume)

@@ -23,7 +23,8 @@ else:
     compiled = True
 
 # With more multiplications in a step and more real states than these, BLAS gains more than Python costs.
-_KERNEL_WORK, _KERNEL_STATES = 2**15, 16
+_KERNEL_WORK = 2**15
+_KERNEL_STATES = 16
 # The multiplications in one call of the kernel: a few milliseconds.
 _PIECE = 2**22
 # An unstable loop is reported once the state is this many times what was put into it.
@@ -38,20 +39,26 @@ class Stepper(Protocol):
 
 def run_law(loop: Interconnection, limit: Limit, z: Array) -> tuple[Array, list[Warning]]:
     """Fill in ``z`` from its first sample, and return the inputs and any warning."""
-    loop = loop.linear() if limit is None else loop
+    if limit is None:
+        loop = loop.linear()
     A, B, C, _, _, offset, forcing = loop
     shape = (*z.shape[:2], B.shape[1])
-    z[1:] = filled(total(forcing, apply(B, offset) if limit is None else None), z.shape)[:-1]
+    if limit is None:
+        forcing = total(forcing, apply(B, offset))
+
+    z[1:] = filled(forcing, z.shape)[:-1]
     excitation = _largest(z)
     if limit is not None:
         u = np.array(filled(offset, shape), order="C")
         _run_limited(loop, limit, z, u)
         return u, ambiguities(loop.feedthrough) + _divergence(z, excitation, None)
+
     if C.ndim == 2:
         propagate(under_feedback(A, B, -C), z)
     else:
         for k in range(len(z) - 1):
             z[k + 1] += z[k] @ A.T + (z[k] @ C[k].T) @ B.T
+
     u = np.array(filled(total(apply(C, z), offset), shape))
     return u, _divergence(z, excitation, lambda: _mean_radius(A, B, C[None] if C.ndim == 2 else C[:-1]))
 
@@ -59,14 +66,17 @@ def run_law(loop: Interconnection, limit: Limit, z: Array) -> tuple[Array, list[
 def _run_limited(loop: Interconnection, limit: Limit, z: Array, u: Array) -> None:
     """In place of ``z``, which holds the forcing, and ``u``, which holds the offset."""
     A, B, C, feedthrough, anti_windup = loop[:5]
-    C, work = np.broadcast_to(C, (len(z), *C.shape[-2:])), z.shape[1] * B.size + z.shape[1] * A.size
+    C = np.broadcast_to(C, (len(z), *C.shape[-2:]))
+    work = z.shape[1] * B.size + z.shape[1] * A.size
     is_plain = feedthrough is None and not callable(limit)
     if is_plain and compiled and (work <= _KERNEL_WORK or len(A) <= _KERNEL_STATES):
         A, B, anti_windup = map(np.ascontiguousarray, (A, B, anti_windup))
-        limits, count = np.broadcast_to(np.asarray(limit), B.shape[1] // 2), _PIECE // work + 1
+        limits = np.broadcast_to(np.asarray(limit), B.shape[1] // 2)
+        count = _PIECE // work + 1
         for start in range(0, len(z), count):  # between two pieces, Python can see a Ctrl-C
             kernel.run_limited(A, B, C, anti_windup, limits, z, u, start, min(start + count, len(z)))
         return
+
     for k in range(len(z)):
         explicit = u[k] + z[k] @ C[k].T
         if is_plain:
@@ -78,7 +88,9 @@ def _run_limited(loop: Interconnection, limit: Limit, z: Array, u: Array) -> Non
 
 def saturated_at_end(loop: Interconnection, z: Array, u: Array, samples: int) -> Array:
     """For each run, whether the limit was active at every one of the last samples."""
-    offset, u, z = filled(loop.offset, u.shape)[-samples:], u[-samples:], z[-samples:]
+    offset = filled(loop.offset, u.shape)[-samples:]
+    u = u[-samples:]
+    z = z[-samples:]
     command = offset + z @ loop.C.T + (0 if loop.feedthrough is None else u @ loop.feedthrough.T)
     active = np.abs(from_pairs(command - u)) > 1e-9 * np.abs(from_pairs(command))
     return np.asarray(active.any(axis=2).all(axis=0))
@@ -95,12 +107,16 @@ def run_steppers(
     named = {key: getattr(exogenous, key) for key in ("reference", "feedforward")}
     named = {key: filled(M, (*samples, M.shape[2])) for key, M in named.items() if M is not None}
     x[1:] = filled(total(apply(B, exogenous.disturbance), exogenous.process_noise), x.shape)[:-1]
-    excitation, has_feedthrough = _largest(x), D.any()
+    excitation = _largest(x)
+    has_feedthrough = D.any()
+
     for run, stepper in enumerate(steppers):
         for k, now in enumerate(x[:, run]):
             if not np.isfinite(now).all():
-                x[k:, run], u[k:, run] = np.nan, np.nan
+                x[k:, run] = np.nan
+                u[k:, run] = np.nan
                 break
+
             y = from_pairs(C @ now + noise[k, run])
             state = y.copy() if plant.C is None else from_pairs(now.copy())
             given = {"reference": None} | {key: from_pairs(M[k, run].copy()) for key, M in named.items()}
@@ -111,6 +127,7 @@ def run_steppers(
                 if has_feedthrough:
                     problem.add_note("simulate passed output=None: with D nonzero, y depends on the input.")
                 raise
+
             u[k, run] += as_pairs(as_vector(f"The input from gain.step at step {k}", answer, plant.ninputs))
             x[k + 1 : k + 2, run] += A @ now + B @ u[k, run]
     return u, _divergence(x, excitation, None)
@@ -122,12 +139,18 @@ def _largest(z: Array) -> float:
 
 def _mean_radius(A: Array, B: Array, gains: Array) -> float:
     """The spectral radius of the loop; if that varies in time, the mean growth in one step."""
-    transition, exponent = np.eye(len(A)), 0.0
+    transition = np.eye(len(A))
+    exponent = 0.0
     for C in gains:
         transition = (A + B @ C) @ transition
         size = norm(transition) or 1.0
-        transition, exponent = transition / size, exponent + np.log(size)
-    radius = spectral_radius(transition) if np.isfinite(transition).all() else 0.0
+        transition = transition / size
+        exponent = exponent + np.log(size)
+
+    if np.isfinite(transition).all():
+        radius = spectral_radius(transition)
+    else:
+        radius = 0.0
     return float(np.exp((exponent + np.log(radius)) / len(gains)))
 
 
@@ -137,8 +160,12 @@ def _divergence(z: Array, excitation: float, radius: Callable[[], float] | None)
     excitation = excitation or _largest(z[z.any(axis=(1, 2)).argmax()])
     if np.isfinite(final) and final <= _DIVERGED * excitation:
         return []
+
     growth = radius() if radius else 0.0
-    cause = f" The loop is unstable, with spectral radius {growth:.6g}." if growth > 1 else ""
+    if growth > 1:
+        cause = f" The loop is unstable, with spectral radius {growth:.6g}."
+    else:
+        cause = ""
     if not np.isfinite(final):
         step = np.isfinite(z).all(axis=(1, 2)).argmin()
         what = f"the state overflowed at step {step}, and later samples are not finite"
@@ -146,5 +173,6 @@ def _divergence(z: Array, excitation: float, radius: Callable[[], float] | None)
         what = f"the state grew to {final:.1e}"
     else:
         return []
+
     advice = "Use a stabilizing gain or fewer steps."
     return [DivergenceWarning(f"The simulation diverged: {what}.{cause} {advice}")]

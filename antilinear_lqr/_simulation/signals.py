@@ -16,10 +16,12 @@ def as_signal(
     if value is None:
         return None
     signal = as_numbers(name, value)
-    shape, lengths = signal.shape, (steps, steps + 1)
+    shape = signal.shape
+    lengths = (steps, steps + 1)
     constant = shape in ((), (size,), (1, size), (size, 1), (1, 1))
     if constant and not (shape == (size, 1) and 1 in lengths):
         return as_pairs(np.broadcast_to(as_array(name, signal).ravel(), (1, 1, size)))
+
     if size == 1 and shape[1:] == (1,) and shape[0] in lengths:  # one signal as a column
         shape = shape[::-1]
     if shape[-1] not in lengths or (shape[:-1] or (1,)) not in ((size,), (size, 1), (size, runs)):
@@ -27,6 +29,7 @@ def as_signal(
             f"{name} must have shape ({size}, {steps}) or ({size}, {steps + 1}), with time last, or be a "
             f"constant of length {size}; got shape {shape}."
         )
+
     signal = as_array(name, signal).reshape(size, -1, shape[-1]).T
     return as_pairs(signal if len(signal) > steps else np.concatenate([signal, signal[-1:] * hold]))
 

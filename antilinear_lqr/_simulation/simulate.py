@@ -148,7 +148,9 @@ class _Run(NamedTuple):
 
 
 def _references(driver: Driver, plant: Plant) -> int:
-    return plant.noutputs if driver.tracked is None else len(driver.tracked)
+    if driver.tracked is None:
+        return plant.noutputs
+    return len(driver.tracked)
 
 
 def _first_sample(driver: Driver, x0: Array, runs: int, initial_estimate: Numbers | None) -> Array:

@@ -52,7 +52,10 @@ class Trajectory(Generic[MatrixT]):
     tracked: tuple[int, ...] | None = None
 
     def __repr__(self) -> str:
-        runs = f", runs={self.states.shape[1]}" if self.states.ndim == 3 else ""
+        if self.states.ndim == 3:
+            runs = f", runs={self.states.shape[1]}"
+        else:
+            runs = ""
         sizes = f"states={len(self.states)}, inputs={len(self.inputs)}, outputs={len(self.outputs)}"
         return f"<Trajectory: steps={len(self.time) - 1}, {sizes}{runs}>"
 
@@ -70,7 +73,8 @@ class Trajectory(Generic[MatrixT]):
             The cost paid before each sample: zero at first, and `cost` at the end.
         """
         weights = map(working, self.plant._as_cost(Q, R, N))
-        x, u = self.plant._signal(self.states[..., :-1]), self.plant._signal(self.inputs[..., :-1])
+        x = self.plant._signal(self.states[..., :-1])
+        u = self.plant._signal(self.inputs[..., :-1])
         total = np.zeros(self.states.shape[1:])
         with np.errstate(all="ignore"):
             on_x, on_u, cross = weights
@@ -122,13 +126,15 @@ class Trajectory(Generic[MatrixT]):
 
         from .._plots import runs as plots
 
-        plant, design = self.plant, self.design
+        plant = self.plant
+        design = self.design
         panels: list[plots.Panel] = [
             plots.Signals("States", "x", plant.state_labels, self.states, self.estimates, "estimate"),
             plots.Signals("Inputs", "u", plant.input_labels, self.inputs),
         ]
         panels = panels[: 1 + bool(plant.ninputs)]
-        rows, reference = slice(None) if self.tracked is None else list(self.tracked), None
+        rows = slice(None) if self.tracked is None else list(self.tracked)
+        reference = None
         if self.reference is None:
             panels.append(plots.Decay("Size of the state", "|x|", self.states))
         else:
