@@ -21,7 +21,8 @@ from .inequalities import Balls, Problem, adjoint, conjugate, is_positive, stein
 
 # Over more steps than this, a series in double precision has no digits left.
 _DOUBLE_DOUBLINGS = 44
-_CORRECTIONS, _NEWTON_STEPS = 40, 80
+_CORRECTIONS = 40
+_NEWTON_STEPS = 80
 # No state is given less than this share of the largest cost, in balanced units.
 _LEAST_SHARE = 2.0**-60
 # The optimal loop is taken to be marginal once it is this many times slower than the given one, or than one
@@ -33,7 +34,8 @@ class NoCertificate(Exception):
     """The search failed, for the reason given. ``final`` says that more precision would not help."""
 
     def __init__(self, reason: str, final: bool = False) -> None:
-        self.reason, self.final = reason, final
+        self.reason = reason
+        self.final = final
 
 
 def to_array(M: Balls) -> Array:
@@ -52,26 +54,31 @@ class SteinSolver:
     """Solves ``X = W + stein_operator(T, X)`` for a loop that decays."""
 
     def __init__(self, T: Balls, scales: Array) -> None:
-        self.T, rounded = T.mid(), np.nan_to_num(to_array(T))
+        self.T = T.mid()
+        rounded = np.nan_to_num(to_array(T))
         self.scales = scales
         self._in_double: MultiwordSmith | None = None
         with contextlib.suppress(TransientGrowthError):
             balanced = rounded.conj() * (self.scales / self.scales[:, None])
             self._in_double = MultiwordSmith(Multiword.of(balanced, 0), EPS**2, _DOUBLE_DOUBLINGS)
+
         if self._in_double and self._in_double.decays:
             self.span = self._in_double.span
         else:
-            self._in_double, self._powers = None, self._square()
+            self._in_double = None
+            self._powers = self._square()
             self.span = 2.0 ** min(len(self._powers), 1000)
 
     def _square(self) -> list[Balls]:
-        powers, n = [(self.T * conjugate(self.T)).mid()], self.T.nrows()
+        powers = [(self.T * conjugate(self.T)).mid()]
+        n = self.T.nrows()
         for _ in range(ctx.prec // 2):
             size = max(abs(entry).mid() for entry in powers[-1].entries())
             if n * size < EPS:
                 return powers
             if abs(powers[-1].trace()).mid() > 2 * n and size * size * size < 2 ** (ctx.prec - 40):
                 raise NoCertificate("the loop is unstable", final=True)
+
             powers.append((powers[-1] * powers[-1]).mid())
             if not size * size < 2**ctx.prec or powers[-1] == powers[-2]:
                 break
@@ -85,6 +92,7 @@ class SteinSolver:
             except Breakdown:
                 raise NoCertificate("the cost overflows double precision", final=True) from None
             return _like(W, X / d[:, None] / d)
+
         X = W + stein_operator(self.T, W)
         for power in self._powers:
             X = (X + adjoint(power) * X * power).mid()
@@ -95,11 +103,14 @@ class SteinSolver:
         previous = math.inf
         for _ in range(_CORRECTIONS):
             residual = (W - X + stein_operator(self.T, X)).mid()
-            if (size := _scaled_norm(residual, allowed)) <= 0.5:
+            size = _scaled_norm(residual, allowed)
+            if size <= 0.5:
                 return X
             if not size < previous / 2:
                 break
-            X, previous = (X + self.approximate(residual)).mid(), size
+
+            X = (X + self.approximate(residual)).mid()
+            previous = size
         raise NoCertificate("precision ran out")
 
     def sizes(self, X: Balls, least: Array | None = None) -> Array:
@@ -131,23 +142,29 @@ def upper_certificates(stein: SteinSolver, W: Balls) -> tuple[Balls, Balls, Ball
 
 def lower_certificate(problem: Problem, stein: SteinSolver, X: Balls) -> Balls:
     """Just below the Newton-Hewer limit, which falls from a stable loop's cost ``X`` to the least."""
-    A, B = problem.step * problem.state.transpose(), problem.step * problem.input.transpose()
+    A = problem.step * problem.state.transpose()
+    B = problem.step * problem.input.transpose()
     on_input = conjugate(problem.input * problem.weight)
-    least, slowest = _LEAST_SHARE * stein.sizes(X), _SLOWER * max(stein.span / 2**20, 1.0)
+    least = _LEAST_SHARE * stein.sizes(X)
+    slowest = _SLOWER * max(stein.span / 2**20, 1.0)
+
     for _ in range(_NEWTON_STEPS):
         BX = adjoint(B) * X
         R_X = (on_input * problem.input.transpose() + BX * B).mid()
         if not is_positive(R_X, strictly=True):
             raise NoCertificate("the cost has no unique minimum")
+
         F = R_X.solve(BX * A + on_input * problem.state.transpose(), algorithm="approx").mid()
         T, W = problem.closed_by(F)
         try:
             stein = SteinSolver(T, stein.scales)
         except NoCertificate as failure:
             raise NoCertificate("the cost has no minimum with a stable loop", failure.final) from None
+
         if stein.span > slowest:
             break
-        residual, sizes = (W - X + stein_operator(T, X)).mid(), stein.sizes(X, least)
+        residual = (W - X + stein_operator(T, X)).mid()
+        sizes = stein.sizes(X, least)
         if _scaled_norm(residual, sizes) < 2.0 ** -min(ctx.prec // 3, 300):
             P, margin = stein.margin(sizes)
             if _scaled_norm(residual, margin * sizes) <= 0.25:
@@ -161,7 +178,11 @@ def rounded_outward(M: Balls, sign: int) -> Array:
     X = hermitian_part(to_array(M))
     size = np.abs(X)
     d = np.sqrt(size.diagonal())
-    d = d if (size <= 2 * d[:, None] * d).all() else np.sqrt(size.max(axis=1))
+    if (size <= 2 * d[:, None] * d).all():
+        d = d
+    else:
+        d = np.sqrt(size.max(axis=1))
+
     d = np.where(d > 0, d, 1.0)
     # The diagonal dominates the rounding errors of its row, with each state scaled to its own size.
     slack = 3 * EPS * d * (size / d).sum(axis=1) + (M != 0 * M) * len(X) * 1e-320

@@ -78,6 +78,7 @@ def is_positive(M: Balls, strictly: bool = False) -> bool:
             if strictly or not (pivot == 0 and all(entry == 0 for entry in row)):
                 return False
             continue
+
         for i, entry in enumerate(row):
             factor = (entry if is_real else entry.conjugate()) / pivot
             rows[i] = [old - factor * other for old, other in zip(rows[i], row, strict=False)]

@@ -62,7 +62,10 @@ class Loop(NamedTuple):
         exponents += balancing.clip(-_MAX_BALANCING, _MAX_BALANCING)
         B = ldexp(self.B, -exponents[:, None])
         inputs = -np.frexp(np.abs(B).max(axis=0) + np.sqrt(np.abs(self.R.diagonal())))[1]
-        rows, columns = exponents[:, None], inputs[:, None]
-        K, N = ldexp(self.K, exponents - columns), ldexp(self.N, rows + inputs)
-        Q, R = ldexp(self.Q, rows + exponents), ldexp(self.R, columns + inputs)
+        rows = exponents[:, None]
+        columns = inputs[:, None]
+        K = ldexp(self.K, exponents - columns)
+        N = ldexp(self.N, rows + inputs)
+        Q = ldexp(self.Q, rows + exponents)
+        R = ldexp(self.R, columns + inputs)
         return Loop(diagonal_similarity(self.A, exponents), ldexp(B, inputs), K, Q, R, N), exponents

@@ -59,7 +59,8 @@ class Proof(Generic[MatrixT]):
         if self.lower is None or self.upper is None:
             return None
         with np.errstate(all="ignore"):
-            lower, upper = working(self.lower), working(self.upper)
+            lower = working(self.lower)
+            upper = working(self.upper)
             costs = np.maximum(np.abs(upper.diagonal()), np.abs(lower.diagonal()))
             floors = costs.max() if self._floors is None else self._floors
             d = np.sqrt(np.where(costs < COSTLESS * floors, floors, costs))
@@ -82,9 +83,11 @@ class Proof(Generic[MatrixT]):
             title = "Proof INCOMPLETE"
         else:
             title = f"Proof {'complete' if self.ok else 'NOT TIGHT'}: optimal to within {self.gap:.1e}"
+        if self.reason and self.gap is not None:
+            title += f" ({self.reason})"
         return "\n".join(
             [
-                title + f" ({self.reason})" * bool(self.reason and self.gap is not None),
+                title,
                 line("stability", self.stable, "every state decays to zero"),
                 line("upper", self.upper is not None, "the gain costs at most x0^H upper x0"),
                 line("lower", self.lower is not None, "no stabilizing control costs less than x0^H lower x0"),
@@ -112,7 +115,8 @@ class Proof(Generic[MatrixT]):
 def _rounded_cost(bound: Matrix | None, x0: Numbers, toward: float) -> Any:
     if bound is None:
         return None
-    x, exact = as_vectors("x0", x0, len(bound)), np.vectorize(Fraction, otypes=[object])
+    x = as_vectors("x0", x0, len(bound))
+    exact = np.vectorize(Fraction, otypes=[object])
     z = exact(as_pairs(np.atleast_2d(x.T)))
     costs = [_directed(cost, toward) for cost in (z.dot(exact(real_map(bound))) * z).sum(axis=1)]
     return costs[0] if x.ndim == 1 else np.array(costs)
@@ -183,7 +187,8 @@ def prove(
     >>> proof.stable, [round(bound, 9) for bound in proof.cost(1)]
     (True, [3.0, 3.0625])
     """
-    plant, rtol = as_plant(plant, needs_input=True), as_nonnegative("rtol", rtol)
+    plant = as_plant(plant, needs_input=True)
+    rtol = as_nonnegative("rtol", rtol)
     n, m = plant.B.shape
     if max(n, m) > limits.max_proof_states:
         raise ValueError(
@@ -192,7 +197,8 @@ def prove(
             "antilinear_lqr.limits.max_proof_states."
         )
     passed = {"F": F, "Q": Q, "R": R, "N": N}
-    gain, (Q, R, N) = plant._as_matrix("F", F, m, n), plant._as_cost(Q, R, N)
+    gain = plant._as_matrix("F", F, m, n)
+    Q, R, N = plant._as_cost(Q, R, N)
     given = plant.A, plant.B, gain, Q, R, plant._zeros(n, m) if N is None else N
     try:
         import flint  # noqa: F401

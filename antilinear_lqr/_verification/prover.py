@@ -41,9 +41,11 @@ def find_proof(given: Sequence[Matrix], scales: Array, to_result: Callable[[Arra
     ``to_result`` turns a bound into the form that users get. It is that form which is checked.
     """
     terms = [_exact_terms(M) for M in given]
-    kind = acb_mat if any(np.iscomplexobj(M) for pair in terms for M in pair) else arb_mat
+    is_complex = any(np.iscomplexobj(M) for pair in terms for M in pair)
+    kind = acb_mat if is_complex else arb_mat
     n, m = terms[1][0].shape
     best = Findings(False, None, None, "")
+
     with _LOCK, np.errstate(all="ignore"):
         for bits in _PRECISIONS:
             with ctx.workprec(bits):
@@ -55,11 +57,13 @@ def find_proof(given: Sequence[Matrix], scales: Array, to_result: Callable[[Arra
                     _balls(kind, [np.eye(m, n + m, n)]),
                 )
                 found, final = _attempt(problem, _balls(kind, f), scales, to_result)
+
             best = max(
                 found, best, key=lambda one: one.stable + (one.upper is not None) + (one.lower is not None)
             )
             if final or 2 * bits * n**3 > _WORK:
                 break
+
     if best.lower is None and best.upper is not None:
         with _LOCK, ctx.workprec(bits):
             if proves_lower_bound(problem, kind(n, n)):  # no step has a negative cost
@@ -79,7 +83,9 @@ def _attempt(
         if not np.isfinite(rounded).all():
             raise NoCertificate("the cost overflows double precision", final=True)
         result = to_result(rounded)
-        return result if is_positive(sign * (_balls(type(T), _exact_terms(result)) - certificate)) else None
+        if is_positive(sign * (_balls(type(T), _exact_terms(result)) - certificate)):
+            return result
+        return None
 
     try:
         stein = SteinSolver(T, scales)
@@ -88,10 +94,14 @@ def _attempt(
         except NoCertificate:
             found = found._replace(stable=proves_stability(T, stein.margin(stein.sizes(0 * T))[0]))
             raise
+
         if not proves_stability(T, P):
             return found, False
         found = found._replace(stable=True, upper=bound(Y, 1) if proves_upper_bound(T, W, Y) else None)
-        Z = Y if Y == 0 * Y and proves_lower_bound(problem, Y) else lower_certificate(problem, stein, cost)
+        if Y == 0 * Y and proves_lower_bound(problem, Y):
+            Z = Y
+        else:
+            Z = lower_certificate(problem, stein, cost)
         found = found._replace(lower=bound(Z, -1) if proves_lower_bound(problem, Z) else None)
     except NoCertificate as failure:
         return found._replace(reason=failure.reason), failure.final

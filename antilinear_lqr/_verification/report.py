@@ -56,12 +56,15 @@ class Report:
 
     def __repr__(self) -> str:
         def line(name: str, holds: bool, text: str) -> str:
-            return summary_line(name, "ok" if holds else "FAILED" if self.decided else "unsure", text)
+            failure = "FAILED" if self.decided else "unsure"
+            return summary_line(name, "ok" if holds else failure, text)
 
         radius = f"spectral radius {self.spectral_radius:.10g}"
         marginal = abs(self.spectral_radius - 1) <= MARGINAL
-        if not self.stable:
-            radius += " (marginal)" if marginal else " (unstable)" if self.decided else " (unreliable)"
+        if not self.stable and marginal:
+            radius += " (marginal)"
+        elif not self.stable:
+            radius += " (unstable)" if self.decided else " (unreliable)"
         cost = f"predicted {np.sum(self.predicted_cost):.12g}, "
         if self.stable:
             cost += f"simulated {np.sum(self.simulated_cost):.12g} in {self.steps:,} steps"
@@ -71,10 +74,17 @@ class Report:
         gain = f"{self.gain_error:.0e} from the optimal gain"
         if self.gain_error == math.inf:
             gain = "no gain is optimal: conj(R) + B^H X B is not positive definite"
-        cause = f"the loop is within {MARGINAL:g} of the unit circle" if marginal else "precision ran out"
-        verdict = (
-            "passed" if self.ok else "FAILED" if self.decided else f"could not decide: {cause}. Use prove()."
-        )
+        if marginal:
+            cause = f"the loop is within {MARGINAL:g} of the unit circle"
+        else:
+            cause = "precision ran out"
+        if self.ok:
+            verdict = "passed"
+        else:
+            if self.decided:
+                verdict = "FAILED"
+            else:
+                verdict = f"could not decide: {cause}. Use prove()."
         return "\n".join(
             [
                 f"Verification {verdict}",

@@ -83,12 +83,15 @@ def verify(
     >>> verify(AntilinearSystem(2j, 1), F=1.5j, X=3, Q=0, R=1).ok
     True
     """
-    plant, rtol = as_plant(plant, needs_input=True), as_nonnegative("rtol", rtol)
+    plant = as_plant(plant, needs_input=True)
+    rtol = as_nonnegative("rtol", rtol)
     n, m = plant.B.shape
-    gain, claimed = plant._as_matrix("F", F, m, n), working(plant._as_weight("X", X, n))
+    gain = plant._as_matrix("F", F, m, n)
+    claimed = working(plant._as_weight("X", X, n))
     *given, cross = map(working, (plant.A, plant.B, gain, *plant._as_cost(Q, R, N)))
     given.append(np.zeros(given[1].shape) if cross is None else cross)
     starts = None if x0 is None else plant._signal(as_vectors("x0", x0, n))
+
     with np.errstate(all="ignore"):
         *given, claimed = same_dtype(*given, claimed)
         loop, exponents = Loop.of(*given).balanced()
@@ -97,16 +100,22 @@ def verify(
         run = _simulate(loop, _ERROR_SHARE * min(max(rtol, EPS), 1e-6))
         if run.P is None or run.weighted_norm is None:
             gain_error = WeightedNorm(loop, claimed).gain_error(Multiword.of(claimed))
-            unknown = np.full_like(predicted, math.inf) if np.ndim(predicted) else math.inf
+            if np.ndim(predicted):
+                unknown = np.full_like(predicted, math.inf)
+            else:
+                unknown = math.inf
             return Report(False, run.radius, predicted, unknown, math.inf, gain_error, 0, rtol, run.decided)
+
         gap = (run.P - Multiword.of(claimed, 0)).high
-        cost_error, gain_error = run.weighted_norm.cost_error(gap, _ERROR_SHARE * rtol), run.gain_error
+        cost_error = run.weighted_norm.cost_error(gap, _ERROR_SHARE * rtol)
+        gain_error = run.gain_error
         if cost_error > rtol:  # X is not the loop's cost, so it has an optimal gain of its own
             gain_error = max(gain_error, run.weighted_norm.gain_error(Multiword.of(claimed)))
         if starts is not None:
             scaled_starts = ldexp(starts.reshape(len(gap), -1), -exponents[:, None])
             cost_error = run.weighted_norm.cost_error_from(gap, scaled_starts)
         simulated = _cost_from(ldexp(run.P.high, -exponents - exponents[:, None]), starts)
+
     errors = cost_error, gain_error
     return Report(True, run.radius, predicted, simulated, *errors, run.steps, rtol, run.decided)
 
@@ -133,6 +142,7 @@ def _simulate(loop: Loop, goal: float) -> _Run:
         T = loop.transition(slices)
         if not math.isfinite(norm(T.high)):
             return _Run(math.inf, True)
+
         try:
             powers = MultiwordSmith(T, EPS**2, _DOUBLINGS)
             radius = _radius(powers)
@@ -145,6 +155,7 @@ def _simulate(loop: Loop, goal: float) -> _Run:
                 run = _refined_cost(loop, T, powers, radius, goal)
         except Breakdown:
             continue
+
         if run and run.decided:
             return run
     return run or _Run(spectral_radius(T.high), False)
@@ -154,19 +165,23 @@ def _radius(powers: MultiwordSmith) -> float:
     last = powers.powers[-1].high
     if not math.isfinite(norm(last)) or not (powers.T.slices or powers.span > _SLOW):
         radius = spectral_radius(powers.T.high)
-        return min(radius, norm(last) ** (1 / powers.span)) if powers.decays else radius
+        if powers.decays:
+            return min(radius, norm(last) ** (1 / powers.span))
+        return radius
     return float(np.abs(eigenvalues(last)).max() ** (1 / powers.span))
 
 
 def _refined_cost(loop: Loop, T: Multiword, powers: MultiwordSmith, radius: float, goal: float) -> _Run:
     """Sum the cost, and correct it by the cost of what one more step shows to be missing."""
     W = loop.stage_cost(T.slices)
-    P, previous = powers.sum(W), math.inf
+    P = powers.sum(W)
+    previous = math.inf
     for _ in range(_CORRECTIONS):
         correction = powers.sum((W - P + T.adjoint() @ (P.conj() @ T)).hermitian_part())
         P = P + correction
         weighted_norm = WeightedNorm(loop, P.high)
         gain_error, error_bound = weighted_norm.gain_error_and_bound(P, correction)
+
         # A residual can vanish by luck, and does not show the rounding of the loop and its stage cost.
         unresolved = T.roundoff * powers.span * powers.growth**2 * weighted_norm.magnification
         # A gain that is far off need not be known so well.
