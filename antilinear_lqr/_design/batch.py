@@ -129,7 +129,11 @@ def lqr_batch(
     >>> lqr_batch(2j, 1, 0, np.array([1, 2, 3])[:, None, None]).X.real.ravel().round(12)
     array([3., 6., 9.])
     """
-    workers = _cores() if workers is None else as_count("workers", workers, 1)
+    if workers is None:
+        workers = _cores()
+    else:
+        workers = as_count("workers", workers, 1)
+
     model, given = checked_stacks(plant, A, B, Q, R, N)
     members = Members(model, given)
     found = _blank(members)
@@ -138,6 +142,7 @@ def lqr_batch(
     if not found.ok.all():  # the kernel checks the members that it solves
         members.check()
         _solve_rest(members, found, model._name_mode)
+
     _report(found.ok, found.reasons, members.shape)
     rest = (M.reshape(members.shape) for M in (found.ok, found.reasons, found.error_estimate))
     return Batch(members.result(found.F), members.result(found.X), *rest)
@@ -145,15 +150,23 @@ def lqr_batch(
 
 def _cores() -> int:
     """Schedulers and joblib say in OMP_NUM_THREADS how many a process may use."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        cores = len(os.sched_getaffinity(0))
+    else:
+        cores = os.cpu_count() or 1
+
     allowed = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    return min(cores, int(allowed)) if allowed.isdecimal() and int(allowed) else cores
+    if allowed.isdecimal() and int(allowed):
+        return min(cores, int(allowed))
+    return cores
 
 
 def _blank(members: Members) -> Batch:
     """A flat batch in which nothing is solved yet."""
-    (n, m), count = members.sizes, members.count
-    F, X = np.empty((count, m, n), members.dtype), np.empty((count, n, n), members.dtype)
+    n, m = members.sizes
+    count = members.count
+    F = np.empty((count, m, n), members.dtype)
+    X = np.empty((count, n, n), members.dtype)
     return Batch(F, X, np.zeros(count, bool), np.full(count, "", object), np.empty(count))
 
 
@@ -161,8 +174,10 @@ def _solve_compiled(members: Members, found: Batch, workers: int) -> None:
     def work(chunk: slice) -> None:
         A, B, *weights = members.take(chunk)
         X, K, error, trusted = fast_path.solve_stack(Equation(A.conj(), B.conj(), *weights))
-        found.X[chunk], found.F[chunk] = X, K.conj()
-        found.error_estimate[chunk], found.ok[chunk] = error, trusted
+        found.X[chunk] = X
+        found.F[chunk] = K.conj()
+        found.error_estimate[chunk] = error
+        found.ok[chunk] = trusted
 
     chunks = members.chunks()
     if min(workers, len(chunks)) > 1:
@@ -179,10 +194,14 @@ def _solve_rest(members: Members, found: Batch, naming: Naming) -> None:
         try:
             result = solve(regulator_equation(*given), naming=naming)
         except RiccatiError as problem:
-            found.X[k], found.F[k], found.error_estimate[k] = np.nan, np.nan, np.inf
+            found.X[k] = np.nan
+            found.F[k] = np.nan
+            found.error_estimate[k] = np.inf
             found.reasons[k] = f"{type(problem).__name__}: {problem}"
         else:
-            found.X[k], found.F[k], found.error_estimate[k] = result.X, result.F.conj(), result.error_estimate
+            found.X[k] = result.X
+            found.F[k] = result.F.conj()
+            found.error_estimate[k] = result.error_estimate
             found.reasons[k] = " ".join(f"{type(warning).__name__}: {warning}" for warning in result.warnings)
             found.ok[k] = True
 

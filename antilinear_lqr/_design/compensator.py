@@ -46,7 +46,9 @@ class Compensator(TimeInvariant[MatrixT]):
     form: Form = "predictor"
 
     def __repr__(self) -> str:
-        n, m, p = self.plant.nstates, self.plant.ninputs, self.plant.noutputs
+        n = self.plant.nstates
+        m = self.plant.ninputs
+        p = self.plant.noutputs
         return f"<Compensator: states={n}, from {p} outputs to {m} inputs>"
 
     @property
@@ -121,10 +123,13 @@ class Compensator(TimeInvariant[MatrixT]):
 
     def _innovation_gain(self, K: Array) -> Array:
         """``K M + (R + B'XB)^-1 B'X (L - A M)``. The second term acts on what ``y[k]`` tells of ``w[k]``."""
-        (A, B, _, _), L, M = self.plant._paired, real_map(self.estimator.L), real_map(self.estimator.M)
+        A, B, _, _ = self.plant._paired
+        L = real_map(self.estimator.L)
+        M = real_map(self.estimator.M)
         correlated = under_feedback(L, A, M)
         if (np.abs(correlated) <= _UNCORRELATED * mul(np.abs(A), np.abs(M))).all():
             return mul(K, M)
+
         eq = Equation.of(A, B, real_map(self.regulator.Q), real_map(self.regulator.R))
         return mul(K, M) + mul(gain_on_next_state(eq, Multiword.of(real_map(self.regulator.X))), correlated)
 
@@ -136,13 +141,15 @@ class Compensator(TimeInvariant[MatrixT]):
 
 def estimate_feedback(plant: Plant, K: Array, estimator: Estimator, on_innovation: Array | None) -> Law:
     """``u = -K xe - on_innovation (y - C xe - D u)``, with ``xe`` the estimator's prediction."""
-    (_, _, C, D), L = plant._paired, real_map(estimator.L)
+    _, _, C, D = plant._paired
+    L = real_map(estimator.L)
     command: Terms = {"memory": -K}
     gains: tuple[Array, ...] = K, L
     if on_innovation is not None:
         command = {"memory": under_feedback(-K, -on_innovation, C), "output": -on_innovation}
         command |= {"applied": mul(on_innovation, D)} if D.any() else {}
         gains += (real_map(estimator.M),)
+
     labels = with_suffix(plant.state_labels, "est")
     return Law(plant, command, K, predictor(plant, L), labels, estimates=True, gains=gains)
 

@@ -236,8 +236,13 @@ def lqe(
             "plant must have an output matrix C, since the estimator measures y = C conj(x) + D conj(u). "
             "To measure every state, build the plant with C = numpy.eye(n)."
         )
+
     noise_input = None if G is None else plant._as_matrix("G", G, rows=plant.nstates)
-    sources = plant.nstates if noise_input is None else noise_input.shape[1]
+    if noise_input is None:
+        sources = plant.nstates
+    else:
+        sources = noise_input.shape[1]
+
     QN = plant._as_weight("QN", QN, sources, covariance=True)
     RN = plant._as_weight("RN", RN, plant.noutputs, covariance=True)
     NN = None if NN is None else plant._as_matrix("NN", NN, sources, plant.noutputs)
@@ -253,13 +258,15 @@ def lqe(
             filter_gain = gain_on_next_state(eq, result.extended or Multiword.of(result.X))
         except Breakdown:
             raise NoSolutionError(_MESSAGES.no_solution) from None
+
     L = adjoint(result.F)
     poles = plant._poles(under_feedback(A, L, C))
     estimator = Estimator(plant._result(L, *given), plant._result(result.X, *given), poles)
     M = plant._result(filter_gain.T, *given)
     estimator.M = M if isinstance(M, Bimatrix) else Bimatrix(0, M)
     estimator.plant = plant
-    estimator.error_estimate, estimator.warnings = result.error_estimate, emit(result.warnings)
+    estimator.error_estimate = result.error_estimate
+    estimator.warnings = emit(result.warnings)
     return estimator
 
 
@@ -270,13 +277,16 @@ def _dual_equation(A: Array, C: Array, QN: Array, RN: Array, NN: Array | None, G
             joint = np.block([[QN, NN], [NN.conj().T, RN]])
             d = power_of_two(np.sqrt(np.abs(joint.diagonal())))
             require_semidefinite("[[QN, NN], [NN^H, RN]]", joint / d[:, None] / d)
+
         if G is None:
             return Equation.of(adjoint(A), adjoint(C), QN, RN, NN)
         A, C, QN, RN, G, *cross = same_dtype(A, C, QN, RN, G, *([] if NN is None else [NN]))
         exact = functools.cache(lambda: _exact_noise(G, QN, *cross))
-        H, S = hermitian_part(mulh(mul(G, QN), G)), mul(G, *cross) if cross else None
+        H = hermitian_part(mulh(mul(G, QN), G))
+        S = mul(G, *cross) if cross else None
         if (_CANCELLED * np.square(np.abs(G).dot(np.sqrt(np.abs(QN.diagonal())))) > H.diagonal().real).any():
             H, S = (M and M.high for M in exact())
+
     if not np.isfinite(H).all():
         raise ValueError("G QN G^H overflows; scale G or QN down.")
     return Equation.of(adjoint(A), adjoint(C), H, RN, S)._replace(exact=exact)
@@ -297,10 +307,13 @@ def _filter_gain_in_double(eq: Equation, result: Result) -> Array | None:
         factor = cholesky(add_product(eq.R, CP, eq.B))
         if factor is None:
             return None
+
         # The size of the terms of the innovation's covariance, over that covariance, in any units.
         terms = np.sqrt(np.abs(result.X.diagonal())).dot(np.abs(eq.B)) + np.sqrt(np.abs(eq.R.diagonal()))
         condition = norm(divide_by_adjoint(np.diag(terms).astype(factor.dtype), factor)) ** 2
-        return cholesky_solve(factor, CP) if result.error_estimate * condition <= _GAIN_ERROR else None
+        if result.error_estimate * condition <= _GAIN_ERROR:
+            return cholesky_solve(factor, CP)
+        return None
 
 
 def error_poles(plant: Plant, estimator: Estimator) -> Array:

@@ -120,13 +120,19 @@ def finite_horizon_lqr(
     >>> finite_horizon_lqr(AntilinearSystem(2j, 1), 1, 1, 2).X.real.ravel().round(12)
     array([3., 1., 0.])
     """
-    plant, horizon = as_plant(plant, needs_input=True), as_count("horizon", horizon, 1)
+    plant = as_plant(plant, needs_input=True)
+    horizon = as_count("horizon", horizon, 1)
     n, m = plant.B.shape
     given = plant.A, plant.B, *plant._as_cost(Q, R, N)
-    eq, end = regulator_equation(*given), plant._as_weight("terminal", 0 if terminal is None else terminal, n)
+    eq = regulator_equation(*given)
+    end = plant._as_weight("terminal", 0 if terminal is None else terminal, n)
     check_record("horizon", horizon, (horizon + 1) * len(eq.A) * (n + m))
     A, last = same_dtype(eq.A, working(end))
     K, X, error = solve_backward(Equation.of(A, *eq[1:5]), last, horizon)
-    found = [] if error <= WARNING_THRESHOLD else [AccuracyWarning(_INACCURATE.format(error))]
+    if error <= WARNING_THRESHOLD:
+        found = []
+    else:
+        found = [AccuracyWarning(_INACCURATE.format(error))]
+
     F = plant._result(np.conjugate(K, out=K), *given, end)
     return Plan(plant, F, plant._result(X, *given, end), error, emit(found))

@@ -49,10 +49,13 @@ class InternalModel(NamedTuple):
     def of(
         cls, plant: Plant, frequencies: tuple[float, ...], tracked: tuple[int, ...] | None
     ) -> InternalModel:
-        outputs, rows = plant.output_labels, range(plant.noutputs) if tracked is None else tracked
-        names, labels = [outputs[i] for i in rows], []
+        outputs = plant.output_labels
+        rows = range(plant.noutputs) if tracked is None else tracked
+        names = [outputs[i] for i in rows]
+        labels = []
         for number, w in enumerate(frequencies):
             labels += with_suffix(names, f"res{number}" if w else "int")
+
         poles = np.exp(1j * plant.dt * np.array(frequencies)).repeat(len(rows))
         Gamma = np.concatenate([np.eye(2 * len(rows))] * len(frequencies))
         on_output = Gamma
@@ -80,7 +83,10 @@ class InternalModel(NamedTuple):
             Pi = scipy.linalg.solve_sylvester(-self.Phi, loop * (d / d[:, None]), tracked * d)
             W = Pi / d @ B - self.on_output @ D
             limited = self.Phi + W @ Kz
-        return W if np.isfinite(limited).all() and spectral_radius(limited) < 1 - ON_CIRCLE else None
+
+        if np.isfinite(limited).all() and spectral_radius(limited) < 1 - ON_CIRCLE:
+            return W
+        return None
 
 
 def as_frequencies(frequencies: Any, dt: float, outputs: int) -> tuple[float, ...]:
@@ -89,15 +95,21 @@ def as_frequencies(frequencies: Any, dt: float, outputs: int) -> tuple[float, ..
     given = as_array("frequencies", frequencies)
     if np.iscomplexobj(given) or not is_vector(given):
         raise ValueError(f"frequencies must be a list of real numbers; got {describe(frequencies)}.")
+
     check_dimension("frequencies", given.size)
-    # The solver holds about a dozen real forms of the whole state.
-    check_record("The number of frequencies", given.size, 24 * (outputs * given.size) ** 2 * (given.size > 1))
+    if given.size > 1:  # the solver holds about a dozen real forms of the whole state
+        check_record("The number of frequencies", given.size, 24 * (outputs * given.size) ** 2)
+
     found = tuple(given.ravel().tolist())
     around = sorted(range(len(found)), key=lambda i: found[i] * dt % (2 * math.pi))
-    for neighbours in itertools.pairwise(around + around[:1] * (len(around) > 2)):
+    if len(around) > 2:
+        around.append(around[0])
+
+    for neighbours in itertools.pairwise(around):
         first, second = (found[i] for i in sorted(neighbours))
         if first == second:
             raise ValueError(f"frequencies must differ; got {first:g} twice.")
+
         apart = math.remainder(first * dt - second * dt, 2 * math.pi)
         if abs(apart) <= ON_CIRCLE * max(1.0, abs(first * dt), abs(second * dt)):
             raise ValueError(
@@ -111,15 +123,23 @@ def as_tracked(tracked: Any, plant: Plant) -> tuple[int, ...] | None:
     if tracked is None:
         return None
     warn_of_set("tracked", tracked)
-    labels, found = plant.output_labels, []
-    listed = tracked.tolist() if isinstance(tracked, np.ndarray) else tracked
-    for entry in listed if isinstance(listed, Iterable) and not isinstance(listed, str) else [listed]:
+    labels = plant.output_labels
+    found = []
+    if isinstance(tracked, np.ndarray):
+        listed = tracked.tolist()
+    else:
+        listed = tracked
+
+    if isinstance(listed, str) or not isinstance(listed, Iterable):
+        listed = [listed]
+    for entry in listed:
         is_index = isinstance(entry, numbers.Integral) and not isinstance(entry, bool)
         if not (is_index or isinstance(entry, str)):
             raise TypeError(f"tracked must hold indices or labels of outputs; got {describe(entry)}.")
         if entry not in (range(-len(labels), len(labels)) if is_index else labels):
             raise ValueError(f"tracked must name outputs of the plant, {describe(labels)}; got {entry!r}.")
         found.append(int(entry) % len(labels) if is_index else labels.index(entry))
+
     if not found or len(set(found)) < len(found):
         raise ValueError(f"tracked must name at least one output, and none twice; got {describe(tracked)}.")
     return tuple(found)

@@ -53,12 +53,18 @@ class OptimalGain(Feedback, Generic[MatrixT]):
             d = np.frexp(np.sqrt(np.abs(X).max(axis=1)))[1]
             columns = x.reshape(len(X), -1)
             size = np.where(columns != 0, np.frexp(np.abs(columns / 2))[1] + d[:, None], -2000).max(axis=0)
-            X, columns = ldexp(X, -d - d[:, None]), ldexp(columns, d[:, None] - size)
-            scaled, terms = quadratic(columns, X), quadratic(np.abs(columns), np.abs(X))
-            cost, rounding = ldexp(scaled, 2 * size), ldexp(EPS * terms, 2 * size)
+            X = ldexp(X, -d - d[:, None])
+            columns = ldexp(columns, d[:, None] - size)
+            scaled = quadratic(columns, X)
+            terms = quadratic(np.abs(columns), np.abs(X))
+            cost = ldexp(scaled, 2 * size)
+            rounding = ldexp(EPS * terms, 2 * size)
+
+        with np.errstate(all="ignore"):
+            lost = EPS * terms > WARNING_THRESHOLD * np.abs(scaled)
         if not np.isfinite(cost).all():
             warn("The cost from x0 overflows, and is given as infinite. Scale x0 down.", AccuracyWarning)
-        elif (lost := EPS * terms > WARNING_THRESHOLD * np.abs(scaled)).any():
+        elif lost.any():
             warn(
                 f"The cost from x0 is known only to within {rounding[lost].max():.0e}: it is so much smaller "
                 "than that of other states that the rounding of X hides it. Take a simulated run's cost.",

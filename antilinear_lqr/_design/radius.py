@@ -21,22 +21,29 @@ def solve_within(
     If ``Xr`` solves the equation for ``(A / r, B / r)``, its gain puts them there. It is also the optimum for
     ``(A, B)`` with the state weight ``H + (1 / r^2 - 1) Xr``. ``given`` are the user's matrices.
     """
-    if (r := as_real("radius", radius)) == 1:
+    r = as_real("radius", radius)
+    if r == 1:
         return eq, solve_for(plant, eq, options, messages)
     if not 1e-100 < r < 1:
         raise ValueError(f"radius must be above 0, by more than 1e-100, and at most 1; got {r:.12g}.")
+
     try:
         X = solve_for(plant, eq._replace(A=eq.A / r, B=eq.B / r), Options(), messages).X
     except NotStabilizableError as problem:
         problem.mode = z = r * (problem.mode or 0)
-        fault = "no output shows" if isinstance(problem, NotDetectableError) else "no input reaches"
+        if isinstance(problem, NotDetectableError):
+            fault = "no output shows"
+        else:
+            fault = "no input reaches"
         mode = f"its mode at z = {z:.6g} (|z| = {abs(z):.6g}), made up of {', '.join(problem.states[:8])}"
         problem.args = (f"The poles cannot be put within the radius {r:.12g}: {fault} {mode}.",)
         raise
+
     weight = plant._result(eq.H + (1 - r) * (1 + r) / r**2 * X, *given)
     eq = Equation.of(eq.A, eq.B, working(weight), eq.R, eq.S)
     result = solve_for(plant, eq, options, messages)
-    if (found := spectral_radius(under_feedback(eq.A, eq.B, result.F))) > r * (1 - MARGINAL):
+    found = spectral_radius(under_feedback(eq.A, eq.B, result.F))
+    if found > r * (1 - MARGINAL):
         what = f"A pole has |z| = {found:.9g}, which is not clearly within the radius {r:.9g}"
         result.warnings.append(MarginalStabilityWarning(f"{what}. Weight every mode, or raise the radius."))
     return eq, result

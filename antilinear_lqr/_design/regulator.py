@@ -41,7 +41,10 @@ def regulator_equation(A: Matrix, B: Matrix, Q: Matrix, R: Matrix, N: Matrix | N
 
 
 def gain_arrays(F: Matrix, X: Matrix) -> dict[str, Array]:
-    own = {} if isinstance(F, Bimatrix) else {"F": np.array(F, order="C")}
+    if isinstance(F, Bimatrix):
+        own = {}
+    else:
+        own = {"F": np.array(F, order="C")}
     return own | plain_arrays({"K": conjugate_gain(F), "X": X})
 
 
@@ -163,7 +166,9 @@ class Design(Unpacks[MatrixT], OptimalGain[MatrixT], TimeInvariant[MatrixT]):
         return self.plant.to_dict() | weights | gains | {"E": self.E}
 
     def _predicts_cost(self, plant: Plant) -> bool:
-        return all(map(np.array_equal, self.plant._paired[:2], plant._paired[:2]))
+        ours = self.plant._paired
+        theirs = plant._paired
+        return np.array_equal(ours.A, theirs.A) and np.array_equal(ours.B, theirs.B)
 
     def plot_poles(self, ax: Axes | None = None) -> Axes:
         """Draw the open- and closed-loop poles and the unit circle.
@@ -291,9 +296,11 @@ def design_regulator(
 ) -> Design:
     """`lqr`, for arguments that have been checked."""
     given = plant.A, plant.B, Q, R, N
-    eq, result = solve_within(radius, plant, asked := regulator_equation(*given), options, REGULATOR, *given)
+    asked = regulator_equation(*given)
+    eq, result = solve_within(radius, plant, asked, options, REGULATOR, *given)
     Q = Q if eq is asked else plant._result(eq.H, *given)
-    F, X = plant._result(result.F.conj(), *given), plant._result(result.X, *given)
+    F = plant._result(result.F.conj(), *given)
+    X = plant._result(result.X, *given)
     progress = result.error_estimate, History(*result.history), result.refinements
     return Design(plant, Q, R, N, F, X, *progress, emit(result.warnings))
 
@@ -305,7 +312,9 @@ def kind_of(A: object, B: object) -> type[Plant]:
             "A and B must both be arrays, for an antilinear plant, or both be bimatrices. Beside a Bimatrix, "
             "an array could mean two things; write Bimatrix(array) or Bimatrix(0, array)."
         )
-    return WidelyLinearSystem if isinstance(A, Bimatrix) else AntilinearSystem
+    if isinstance(A, Bimatrix):
+        return WidelyLinearSystem
+    return AntilinearSystem
 
 
 def _bind(problem: tuple[Any, ...], named: dict[str, Any]) -> tuple[Plant, Any, Any, Any]:
@@ -316,6 +325,7 @@ def _bind(problem: tuple[Any, ...], named: dict[str, Any]) -> tuple[Plant, Any, 
     names = ("plant", "Q", "R", "N") if has_plant else ("A", "B", "Q", "R", "N")
     if named or not len(names) - 1 <= len(problem) <= len(names):
         problem = _in_order(names, problem, named)
+
     given: tuple[Any, ...] = (*problem, None)
     *model, Q, R, N = given[: len(names)]
     return as_plant(first if has_plant else kind_of(*model)(*model), needs_input=True), Q, R, N

@@ -71,7 +71,8 @@ class Servo(Unpacks[Bimatrix], TimeInvariant[Bimatrix], Generic[MatrixT]):
         return tuple(self)[index]
 
     def __repr__(self) -> str:
-        n, kind = self.plant.nstates, "resonators" if any(self.frequencies) else "integrators"
+        n = self.plant.nstates
+        kind = "resonators" if any(self.frequencies) else "integrators"
         sizes = f"states={n}, {kind}={self.regulator.plant.nstates - n}, inputs={self.plant.ninputs}"
         return f"<Servo: {sizes}, {'without' if self.estimator is None else 'with'} an estimator>"
 
@@ -92,7 +93,9 @@ class Servo(Unpacks[Bimatrix], TimeInvariant[Bimatrix], Generic[MatrixT]):
 
     @property
     def _error_poles(self) -> Array:
-        return np.zeros(0) if self.estimator is None else error_poles(self.plant, self.estimator)
+        if self.estimator is None:
+            return np.zeros(0)
+        return error_poles(self.plant, self.estimator)
 
     def _own_warnings(self) -> list[Warning]:
         rate = 2 * math.pi / self.plant.dt
@@ -109,15 +112,19 @@ class Servo(Unpacks[Bimatrix], TimeInvariant[Bimatrix], Generic[MatrixT]):
     def _estimator_warnings(self) -> list[Warning]:
         if self.estimator is None:
             return []
-        faults, model, radius = [], self.estimator.plant, np.abs(self._error_poles).max()
+        faults = []
+        model = self.estimator.plant
+        radius = np.abs(self._error_poles).max()
         if model is not None and not model._has_period_of(self.plant):
             faults.append(f"estimator was designed for dt = {model.dt:g}, but plant has {self.plant.dt:g}")
+
         # Of the estimator's own marginal poles, lqe has warned.
         if radius >= 1 - MARGINAL and radius > np.abs(self.estimator.E).max() + MARGINAL:
             faults.append(
                 "The servo's loop is not stable: on this plant, the estimator's error has a pole with |z| = "
                 f"{radius:.6g}"
             )
+
         advice = "Design the estimator with lqe for the same plant."
         return [UserWarning(f"{fault}. {advice}") for fault in faults]
 
@@ -129,8 +136,10 @@ class Servo(Unpacks[Bimatrix], TimeInvariant[Bimatrix], Generic[MatrixT]):
     @property
     def warnings(self) -> tuple[Warning, ...]:
         """The warnings that were issued with this result, and with its estimator."""
-        inherited = () if self.estimator is None else self.estimator.warnings
-        return (*inherited, *self.regulator.warnings, *self._own_warnings())
+        own = (*self.regulator.warnings, *self._own_warnings())
+        if self.estimator is None:
+            return own
+        return self.estimator.warnings + own
 
     def verify(self, x0: Numbers | None = None, *, rtol: float = 1e-6) -> Report:
         """Check the regulator by simulation, and that any estimator's error decays on this plant.
@@ -148,7 +157,12 @@ class Servo(Unpacks[Bimatrix], TimeInvariant[Bimatrix], Generic[MatrixT]):
         radius = float(np.abs(self._error_poles).max(initial=report.spectral_radius))
         if radius < 1 - MARGINAL or radius == report.spectral_radius:
             return replace(report, spectral_radius=radius)
-        unknown = report.simulated_cost * 0 + math.inf if report.stable else report.simulated_cost
+
+        if report.stable:
+            unknown = report.simulated_cost * 0 + math.inf
+        else:
+            unknown = report.simulated_cost
+
         return replace(
             report,
             stable=False,
@@ -174,13 +188,18 @@ class Servo(Unpacks[Bimatrix], TimeInvariant[Bimatrix], Generic[MatrixT]):
         proof = self.regulator.prove(rtol=rtol)
         if self.estimator is None or not proof.stable:
             return proof
+
         # A - L C is the adjoint of the loop that the gain L' closes on the plant (A', C').
         plant: Plant = self.plant
-        plant = plant.to_widely_linear() if isinstance(plant, AntilinearSystem) else plant
+        if isinstance(plant, AntilinearSystem):
+            plant = plant.to_widely_linear()
+
         C = np.eye(plant.nstates) if plant.C is None else plant.C.H
         L = plant._as_matrix("L", self.estimator.L, plant.nstates, plant.noutputs)
         dual = prove(WidelyLinearSystem(plant.A.H, C), L.H, 0, 0)
-        return proof if dual.stable else Proof(False, None, None, f"for the estimator, {dual.reason}", rtol)
+        if dual.stable:
+            return proof
+        return Proof(False, None, None, f"for the estimator, {dual.reason}", rtol)
 
     def to_statespace(
         self, *, name: str | None = None, reference: bool = True, applied_input: bool = False
@@ -211,19 +230,24 @@ class Servo(Unpacks[Bimatrix], TimeInvariant[Bimatrix], Generic[MatrixT]):
             ``X`` are for ``[x; z]``, and there are ``frequencies`` and ``tracked`` too.
         """
         own = plain_arrays({key: getattr(self.regulator, key) for key in "QRKX"})
-        tracked = range(self.plant.noutputs) if self.tracked is None else self.tracked
+        tracked = self.tracked or range(self.plant.noutputs)
         model = {"frequencies": np.array(self.frequencies), "tracked": np.array(tracked)}
-        estimator = {} if self.estimator is None else self.estimator.to_dict()
+        if self.estimator is None:
+            estimator = {}
+        else:
+            estimator = self.estimator.to_dict()
         return self.plant.to_dict() | estimator | own | law_arrays(self._law()) | {"E": self.E} | model
 
     def _law(self) -> Law:
-        plant, K = self.plant, real_map(self.K)
+        plant = self.plant
+        K = real_map(self.K)
         model = InternalModel.of(plant, self.frequencies, self.tracked)
         Kx, Kz = np.hsplit(K, [2 * plant.nstates])
         W = model.conditioning(plant, Kx, Kz) if self.anti_windup == "conditioning" else None
         if W is None:
             B, R, X = map(real_map, (self.regulator.plant.B, self.regulator.R, self.X))
             W = model.deadbeat(Kz, R + B.T @ X @ B)
+
         own: Terms = {"memory": model.Phi, "output": model.on_output, "reference": -model.on_reference}
         own["saturation_error"] = W
         if self.estimator is None:
@@ -231,6 +255,7 @@ class Servo(Unpacks[Bimatrix], TimeInvariant[Bimatrix], Generic[MatrixT]):
         else:
             on_innovation = Kx @ real_map(self.estimator.M) if self.form == "filter" else None
             law = estimate_feedback(plant, Kx, self.estimator, on_innovation)
+
         law = law.extended(model.labels, -Kz, own)
         each = tuple(np.repeat(self.frequencies, len(model.labels) // len(self.frequencies)).tolist())
         gains = K, *law.gains
@@ -321,7 +346,9 @@ def lqi(
     require_choice("form", form, "predictor", "filter")
     tracked = as_tracked(tracked, plant)
     require_choice("anti_windup", anti_windup, "deadbeat", "conditioning", None)
-    n, m, p = plant.nstates, plant.ninputs, plant.noutputs if tracked is None else len(tracked)
+    n = plant.nstates
+    m = plant.ninputs
+    p = plant.noutputs if tracked is None else len(tracked)
     frequencies = as_frequencies(frequencies, plant.dt, p)
     check_dimension("The state with its internal model", n + p * len(frequencies))
     Q, R, _ = plant._as_cost(Q, R, None)
@@ -333,11 +360,14 @@ def lqi(
             "fewer outputs with tracked, or add an input.",
             cmath.exp(1j * frequencies[0] * plant.dt),
         )
+
     model = InternalModel.of(plant, frequencies, tracked)
     weight = np.zeros((2 * n + len(model.Phi),) * 2)
-    weight[: 2 * n, : 2 * n], weight[2 * n :, 2 * n :] = real_map(Q), QI._paired
+    weight[: 2 * n, : 2 * n] = real_map(Q)
+    weight[2 * n :, 2 * n :] = QI._paired
     R = R if isinstance(R, Bimatrix) else Bimatrix._of_linear(R)
     augmented = _augmented(plant, model)
+
     try:
         regulator = design_regulator(augmented, Bimatrix._of_paired(weight), R, None, Options(), radius)
     except NotStabilizableError as problem:
@@ -351,11 +381,13 @@ def lqi(
                 "other frequencies or tracked outputs, or add an input.",
             )
         raise
+
     rule: AntiWindup = anti_windup or ("conditioning" if any(frequencies) else "deadbeat")
     if rule == "conditioning" and model.conditioning(plant, *np.hsplit(regulator.K._paired, [2 * n])) is None:
         rule = "deadbeat"
         if anti_windup:
             warn("Conditioning would be unstable under a limit, so anti_windup is deadbeat.", UserWarning)
+
     servo = Servo(plant, regulator, estimator, form, frequencies, tracked, rule)
     emit(servo._own_warnings())
     return servo
@@ -371,14 +403,19 @@ def _require_estimator(estimator: object, plant: Plant, form: Form) -> None:
             f"estimator must be for {plant.nstates} states and {plant.noutputs} outputs; its L has shape "
             f"{estimator.L.shape}."
         )
+
     if form == "filter" and estimator.M is None:
         raise ValueError("estimator was stored by release 0.1.0, with no filter gain M. Call lqe again.")
 
 
 def _augmented(plant: Plant, model: InternalModel) -> WidelyLinearSystem:
     """The plant with the state ``[x; z]``."""
-    (A, B, C, D), labels = plant._paired, plant.state_labels + model.labels
-    n, step = len(A), np.zeros((2 * len(labels), 2 * len(labels)))
-    step[:n, :n], step[n:, :n], step[n:, n:] = A, model.on_output @ C, model.Phi
+    A, B, C, D = plant._paired
+    labels = plant.state_labels + model.labels
+    n = len(A)
+    step = np.zeros((2 * len(labels), 2 * len(labels)))
+    step[:n, :n] = A
+    step[n:, :n] = model.on_output @ C
+    step[n:, n:] = model.Phi
     matrices = Bimatrix._of_paired(step), Bimatrix._of_paired(np.concatenate([B, model.on_output @ D]))
     return WidelyLinearSystem._of(matrices, plant.dt, if_distinct(labels), plant.input_labels)

@@ -16,8 +16,10 @@ from .._riccati.scaling import balance, solution_scales
 
 def solve_for(plant: Plant, eq: Equation, options: Options, messages: Messages) -> Result:
     """`solve`, with the iterates that a user may see, and any mode that is named, in the plant's terms."""
-    if callback := options.callback:
+    callback = options.callback
+    if callback:
         options = options._replace(callback=lambda k, X, *rest: callback(k, plant._iterate(X), *rest))
+
     try:
         return solve(eq, options, messages, plant._name_mode)
     except ConvergenceError as problem:
@@ -33,8 +35,10 @@ def gain_on_next_state(eq: Equation, X: Multiword) -> Array:
     """
     with np.errstate(all="ignore"):
         scaling = balance(eq)
-        if (d := solution_scales(scaling.equation(eq), scaling.to_solver(X.high))) is not None:
+        d = solution_scales(scaling.equation(eq), scaling.to_solver(X.high))
+        if d is not None:
             scaling = scaling.then(d, len(eq.R))
+
         eq = scaling.equation(eq)
         B = Multiword.of(eq.B)
         BX = B.adjoint() @ X.map(scaling.to_solver).conj()

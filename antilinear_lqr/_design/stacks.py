@@ -76,17 +76,21 @@ def _bind(plant: Any, *arguments: Any) -> tuple[Plant | None, list[Any]]:
     """Any plant that was given, and A, B, Q, R and N, from either form of the call."""
     first, *rest = arguments
     if plant is None and _holds_plants(first):
-        plant, arguments = first, tuple(rest)
+        plant = first
+        arguments = tuple(rest)
+
     found = [value for value in arguments if value is not None]
     needed = 4 if plant is None else 2
     if not needed <= len(found) <= needed + 1 or (len(found) == needed and arguments[-1] is not None):
         refuse_statespace("A", first)
         raise TypeError("lqr_batch takes (plant, Q, R, N=None) or (A, B, Q, R, N=None).")
+
     if isinstance(plant, list | tuple) and plant:
         plants = [as_plant(one, needs_input=True) for one in plant]
         if len({(one._kind, one.B.shape) for one in plants}) > 1:
             raise ValueError("The plants must be of one kind and size; see plant.to_widely_linear().")
-        plant, found = plants[0], [[one.A for one in plants], [one.B for one in plants], *found]
+        plant = plants[0]
+        found = [[one.A for one in plants], [one.B for one in plants], *found]
     elif plant is not None:
         found = [as_plant(plant, needs_input=True).A, plant.B, *found]
     return plant, [*found, None][:5]
@@ -94,7 +98,10 @@ def _bind(plant: Any, *arguments: Any) -> tuple[Plant | None, list[Any]]:
 
 def _stack(name: str, value: Any, check: Any, *sizes: int) -> Matrix:
     """Hold one matrix, or the shape of a stack, to ``check``. A stack is not copied."""
-    stack = value if isinstance(value, Bimatrix) or hasattr(value, "toarray") else as_numbers(name, value)
+    if isinstance(value, Bimatrix) or hasattr(value, "toarray"):
+        stack = value
+    else:
+        stack = as_numbers(name, value)
     if len(stack.shape) <= 2:
         try:
             return check(name, value, *sizes)
@@ -102,9 +109,11 @@ def _stack(name: str, value: Any, check: Any, *sizes: int) -> Matrix:
             if name not in "QR" or len(stack.shape) != 1:
                 raise
             raise ValueError(f"{problem} To sweep over scalars, pass {name}[:, None, None].") from None
+
     shape = stack.shape[-2:]
     check_dimension(name, max(shape))
-    member = Bimatrix(np.ones(shape)) if isinstance(stack, Bimatrix) else np.ones(shape)
+    ones = np.ones(shape)
+    member = Bimatrix(ones) if isinstance(stack, Bimatrix) else ones
     if check(f"each member of {name}", member, *sizes).shape != shape and (
         name not in "QR" or shape != (1, 1)
     ):
@@ -128,7 +137,9 @@ class Members:
     """The stacks A, B, Q, R and any N, broadcast against each other and numbered along one axis."""
 
     def __init__(self, model: Plant, stacks: dict[str, Matrix]) -> None:
-        self._model, self._stacks, self.shape = model, stacks, leading_axes(stacks)
+        self._model = model
+        self._stacks = stacks
+        self.shape = leading_axes(stacks)
         self._is_real_form = isinstance(model.A, Bimatrix)
         self.count = math.prod(self.shape)
         self.sizes = tuple(size * (1 + self._is_real_form) for size in stacks["B"].shape[-2:])
@@ -140,13 +151,16 @@ class Members:
 
     def _given(self, chunk: slice) -> list[Any]:
         """These members of each stack, as the plant's kind of matrix and with the weights in full."""
-        found, (n, m) = [], self._stacks["B"].shape[-2:]
+        found = []
+        n, m = self._stacks["B"].shape[-2:]
         for name, stack in self._stacks.items():
             if isinstance(stack, Bimatrix):
                 M: Any = stack._members(lambda part: _pick(part, self.shape, chunk, None))
             else:
                 M = _pick(stack, self.shape, chunk, complex if self._is_real_form else self.dtype)
-            if name in "QR" and M.shape[-1] != (size := n if name == "Q" else m):
+
+            size = n if name == "Q" else m
+            if name in "QR" and M.shape[-1] != size:
                 M = self._model._checked(lambda _, scalars, size: scalars * np.eye(size), name, M, size)
             found.append(M if isinstance(M, Bimatrix) else self._model._checked(lambda _, M: M, name, M))
         return found
@@ -184,14 +198,20 @@ class Members:
 def _check_members(name: str, stack: Matrix) -> None:
     """Look at all the entries quickly, and give any member that is in doubt the full check."""
     shape = stack.shape[:-2]
-    for chunk in _chunks(math.prod(shape) * bool(shape), max(stack.shape[-2:])):
+    members = math.prod(shape) if shape else 0
+    for chunk in _chunks(members, max(stack.shape[-2:])):
         with np.errstate(all="ignore"):
             pick = functools.partial(_pick, shape=shape, chunk=chunk, dtype=None)
-            M = stack._members(pick)._paired if isinstance(stack, Bimatrix) else pick(stack).astype(complex)
+            if isinstance(stack, Bimatrix):
+                M = stack._members(pick)._paired
+            else:
+                M = pick(stack).astype(complex)
+
             largest = np.abs(M).max(axis=(1, 2))
             plain = np.isfinite(largest)
             if name in "QR":
                 plain &= np.abs(M - M.conj().swapaxes(1, 2)).max(axis=(1, 2)) <= 16 * EPS * largest
+
         for member in chunk.start + np.flatnonzero(~plain):
             index = np.unravel_index(member, shape)
             label = f"{name}[{', '.join(map(str, index))}]"
