@@ -128,7 +128,9 @@ __all__ = [
 def _create(name: str, *arguments: object) -> object:
     """Stored pickles call this, so it stays here under this name."""
     kind = globals()[name]
-    return kind(*arguments) if issubclass(kind, BaseException) else kind.__new__(kind, *arguments)
+    if issubclass(kind, BaseException):
+        return kind(*arguments)
+    return kind.__new__(kind, *arguments)
 
 
 def _reduce(thing: _typing.Any) -> tuple[object, ...]:

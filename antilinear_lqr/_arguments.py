@@ -42,12 +42,14 @@ def as_numbers(name: str, value: Any) -> Array:
             value = value.toarray()
         elif _has_mask(name, value):
             raise ValueError(f"{name} must have a number in every entry; got masked entries.")
+
     try:
         array = np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} must be a rectangular array; got ragged {describe(value)}.") from None
     except TypeError as problem:
         raise TypeError(f"{name} must be an array of numbers here. {problem}") from None
+
     if array.dtype.kind == "O" and all(map(_is_number, array.flat)):
         try:
             array = array.astype(complex)
@@ -94,6 +96,7 @@ def _finite_copy(name: str, array: Array) -> Array:
     if array.dtype.char in "gG":  # long doubles may overflow; that is reported below
         with np.errstate(over="ignore", under="ignore"):
             array = array.astype(complex if array.dtype.kind == "c" else float)
+
     copy = np.array(array, complex if array.dtype.kind == "c" else float, order="F")
     if not math.isfinite(norm(copy)) and not np.isfinite(copy).all():
         index = tuple(int(i) for i in np.argwhere(~np.isfinite(np.atleast_1d(copy)))[0])
@@ -108,8 +111,10 @@ def is_exact(value: Any) -> bool:
     given = value.toarray() if hasattr(value, "toarray") else value
     if isinstance(given, np.ndarray) and given.dtype.char in "efdFD":
         return True
+
     for entry in np.asarray(given, object).flat:
-        entry = entry.item() if isinstance(entry, np.generic | np.ndarray) else entry
+        if isinstance(entry, np.generic | np.ndarray):
+            entry = entry.item()
         rounded = complex(entry)
         if hasattr(entry, "as_real_imag"):  # SymPy never calls a fraction equal to a float
             ratios = rounded.real.as_integer_ratio(), rounded.imag.as_integer_ratio()
@@ -127,7 +132,10 @@ def as_array(name: str, value: Any) -> Array:
 
 def _within_limits(name: str, value: Any) -> Array:
     """`as_numbers` for a matrix, which refuses an oversized one before converting it."""
-    for size in (len(value),) if isinstance(value, list | tuple) else getattr(value, "shape", ()):
+    shape = getattr(value, "shape", ())
+    if isinstance(value, list | tuple):
+        shape = (len(value),)
+    for size in shape:
         check_dimension(name, size)
     return as_numbers(name, value)
 
@@ -144,30 +152,38 @@ def _plain_copy(value: Any, rows: int | None, columns: int | None) -> Array | No
 
 def as_matrix(name: str, value: Any, rows: int | None = None, columns: int | None = None) -> Array:
     """A finite matrix. A vector is a column or a row, whichever fits."""
-    if (plain := _plain_copy(value, rows, columns)) is not None:
+    plain = _plain_copy(value, rows, columns)
+    if plain is not None:
         return plain
+
     array = _within_limits(name, value)
     given = array.shape
     if rows is not None and columns is not None and is_zero(array):
         return np.zeros((rows, columns), order="F")
+
     if is_vector(array):
         if rows == array.size and columns in (None, 1):
             array = array.reshape(-1, 1)
         elif array.ndim < 2 or (columns == array.size and rows in (None, 1)):
             array = array.reshape(1, -1)
+
     if array.ndim > 2 or rows not in (None, array.shape[0]) or columns not in (None, array.shape[1]):
         expected = ", ".join("any" if size is None else str(size) for size in (rows, columns))
         raise ValueError(f"{name} must be a matrix of shape ({expected}); got shape {given}.")
+
     check_dimension(name, array.shape[1])
     return _finite_copy(name, array)
 
 
 def as_square(name: str, value: Any) -> Array:
-    if (plain := _plain_copy(value, None, None)) is not None and len(plain) == plain.shape[1]:
+    plain = _plain_copy(value, None, None)
+    if plain is not None and len(plain) == plain.shape[1]:
         return plain
+
     array = _within_limits(name, value)
     if array.size == 1 and array.ndim < 2:
         array = array.reshape(1, 1)
+
     if array.ndim != 2 or array.shape[0] != array.shape[1]:
         raise ValueError(f"{name} must be a square matrix; got shape {array.shape}.")
     return _finite_copy(name, array)
@@ -177,7 +193,8 @@ def as_weight(name: str, value: Any, size: int) -> Array:
     """An exactly Hermitian matrix, from a nearly Hermitian one, a diagonal or a multiple of the identity."""
     if type(value) in (int, float) and abs(value) < 1e300:
         return np.eye(size, order="F") * value
-    if (plain := _plain_copy(value, size, size)) is not None:
+    plain = _plain_copy(value, size, size)
+    if plain is not None:
         return symmetrized(name, plain, EPS)
     array = _within_limits(name, value)
     return symmetrized(name, full_weight(name, array, size), precision_of(array))
@@ -191,6 +208,7 @@ def full_weight(name: str, array: Array, size: int) -> Array:
         W = np.zeros((size, size), diagonal.dtype)
         W.ravel()[:: size + 1] = diagonal
         return W.T
+
     raise ValueError(
         f"{name} must be a matrix of shape ({size}, {size}), a diagonal of length {size} or a scalar; "
         f"got shape {array.shape}."
@@ -202,6 +220,7 @@ def symmetrized(name: str, W: Array, precision: float) -> Array:
     skew = W.T.conj() - W
     if not np.count_nonzero(skew):
         return W
+
     if norm(skew) > 4 * EPS * norm(W):
         _require_hermitian(name, W, skew, precision)
     W *= 0.5
@@ -211,7 +230,9 @@ def symmetrized(name: str, W: Array, precision: float) -> Array:
 
 def precision_of(array: Array) -> float:
     """The relative rounding error that the entries of ``array`` may carry."""
-    return max(EPS, float(np.finfo(array.dtype).eps)) if array.dtype.kind in "fc" else EPS
+    if array.dtype.kind in "fc":
+        return max(EPS, float(np.finfo(array.dtype).eps))
+    return EPS
 
 
 def _require_hermitian(name: str, W: Array, skew: Array, eps: float) -> None:
@@ -219,6 +240,7 @@ def _require_hermitian(name: str, W: Array, skew: Array, eps: float) -> None:
     root = np.sqrt(np.abs(W.diagonal()))
     with np.errstate(under="ignore"):
         allowed = max(1e-10, 16 * eps) * np.outer(root, root) + 64 * eps * np.abs(W).max()
+
     violation = np.abs(skew) - allowed
     if violation.max() > 0:
         i, j = np.unravel_index(violation.argmax(), W.shape)
@@ -250,6 +272,7 @@ def as_vectors(name: str, value: Any, size: int) -> Array:
     array = as_numbers(name, value)
     if is_zero(array):
         return np.zeros(size)
+
     if is_vector(array) and array.size == size:
         array = array.reshape(size)
     elif array.ndim != 2 or len(array) != size:
@@ -288,12 +311,18 @@ def as_count(name: str, value: Any, least: int) -> int:
     """An integer, which may come as a whole float or a 1-by-1 array."""
     if type(value) is int and value >= least:
         return value
-    count = value.item() if isinstance(value, np.ndarray | np.generic) and value.size == 1 else value
+    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+        count = value.item()
+    else:
+        count = value
+
     while isinstance(count, list) and len(count) == 1:
         count = count[0]
     if isinstance(count, bool) or not (isinstance(count, numbers.Real) and count % 1 == 0):
         raise TypeError(f"{name} must be an integer; got {describe(value)}.")
-    if (whole := operator.index(math.floor(count))) < least:
+
+    whole = operator.index(math.floor(count))
+    if whole < least:
         raise ValueError(f"{name} must be at least {least}; got {spelled(whole)}.")
     return whole
 
@@ -323,7 +352,8 @@ def as_real(name: str, value: Any) -> float:
 
 
 def as_nonnegative(name: str, value: Any) -> float:
-    if (number := as_real(name, value)) < 0:
+    number = as_real(name, value)
+    if number < 0:
         raise ValueError(f"{name} must be one real number, not negative; got {describe(value)}.")
     return number
 
@@ -358,8 +388,10 @@ def block_shapes(grid: list[list[tuple[int, ...] | None]]) -> list[list[tuple[in
             if M is None and None in (height, width) and (height or width or 1) > 1:
                 raise ValueError(f"The size of the 0 at rows[{i}][{j}] is not known; pass an array of zeros.")
             shapes[i].append((height or 1, width or 1) if M is None else M)
+
     widths = {sum(shape[1] for shape in row) for row in shapes}
     if len(widths) > 1 or any(len({shape[0] for shape in row}) != 1 for row in shapes):
         raise ValueError(f"The blocks in rows must fit together; got the shapes {shapes}.")
+
     check_dimension("rows", max(*widths, sum(row[0][0] for row in shapes)))
     return shapes

@@ -16,7 +16,8 @@ def derived(source: str) -> Callable[[Callable[[Any], Value]], cached_property[V
         key = f"_{compute.__name__}"
 
         def get(result: Any) -> Value:
-            now, kept = getattr(result, source), vars(result).get(key)
+            now = getattr(result, source)
+            kept = vars(result).get(key)
             mutable = isinstance(now, np.ndarray)
             if kept is None or (mutable and not np.array_equal(kept[0], now)):
                 # Release 0.1.0 pickled the value under its own name.

@@ -30,7 +30,8 @@ def spelled(number: int) -> str:
     """An integer for a message. It may be too large for a float, and even for ``str``."""
     if abs(number) < 10**18:
         return f"{number:,}"
-    return f"{'-' * (number < 0)}1e{round(math.log10(abs(number)))} or so"
+    sign = "-" if number < 0 else ""
+    return f"{sign}1e{round(math.log10(abs(number)))} or so"
 
 
 def check_dimension(name: str, size: int) -> None:
@@ -44,7 +45,11 @@ def check_dimension(name: str, size: int) -> None:
 def check_record(name: str, count: int, entries: int) -> None:
     """Refuse ``count`` if a record of that many complex ``entries`` is over the limit."""
     if 16 * entries > limits.max_trajectory_bytes:
-        size = f"{16 * entries / 2**30:.3g}" if entries < 2**35 else spelled(16 * entries >> 30)
+        if entries < 2**35:
+            size = f"{16 * entries / 2**30:.3g}"
+        else:
+            size = spelled(16 * entries >> 30)
+
         raise ValueError(
             f"{name}={spelled(count)} needs {size} GiB, above the limit of "
             f"{limits.max_trajectory_bytes / 2**30:.3g} GiB for one result. Work in "

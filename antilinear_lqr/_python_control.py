@@ -31,7 +31,8 @@ def varying_gain(D: Array, dt: float | bool, **names: Any) -> control.NonlinearI
 
     def output(time: float, state: Array, signal: Array, run: dict[str, Any]) -> Array:
         if "start" not in run:
-            run["start"], step = time, round(time / dt)
+            run["start"] = time
+            step = round(time / dt)
             if 0 < step <= len(D) and math.isclose(step * dt, time):
                 warn(
                     f"The plan starts at this simulation's first time, t = {time:g}. To resume it at step "
@@ -39,10 +40,15 @@ def varying_gain(D: Array, dt: float | bool, **names: Any) -> control.NonlinearI
                     f"params={{'start': {time:g}}}.",
                     UserWarning,
                 )
+
         elapsed = time - run["start"]
         if "period" not in run and (elapsed or dt is not True):
             # With dt unspecified, the second time of a run tells it; a run that resumes counts in samples.
-            run["period"] = elapsed if dt is True and "running" in run else float(dt)
+            if dt is True and "running" in run:
+                run["period"] = elapsed
+            else:
+                run["period"] = float(dt)
+
         run["running"], k = True, round(elapsed / run.get("period", 1))
         return D[k] @ signal if 0 <= k < len(D) else np.zeros(D.shape[1])
 
@@ -58,6 +64,7 @@ def contents(ss: object) -> tuple[list[Array], dict[str, list[str]], float | boo
             "ss must be a discrete-time system; got one in continuous time (dt = 0). Use ss.sample(dt), or "
             "antilinear_lqr.sample(A, B, dt=...) on the complex model."
         )
+
     return (
         [ss.A, ss.B, ss.C, ss.D],
         {"states": ss.state_labels, "inputs": ss.input_labels, "outputs": ss.output_labels},

@@ -57,6 +57,7 @@ def solve_conjugate_stein(A: Numbers, W: Numbers) -> Array:
     given = as_matrix("W", W)
     if given.shape in ((1, 1), (1, n), (n, 1)):
         given = np.diag(np.broadcast_to(given.ravel(), n))
+
     A, W = same_dtype(A, as_matrix("W", given, n, n))
     with np.errstate(all="ignore"):
         if 0 < norm(W - W.conj().T) <= 4 * EPS * norm(W):
@@ -69,6 +70,7 @@ def checked_stein(A: Array, W: Multiword, overflow: str, exponent: int = 0) -> A
     X, error = solve_stein(A, W)
     with np.errstate(all="ignore"):
         X = ldexp(X, exponent)
+
     if not np.isfinite(X).all():
         raise np.linalg.LinAlgError(overflow)
     cause = "the equation is nearly singular, or A is far from normal. Try a better conditioned basis."
