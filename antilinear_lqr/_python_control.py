@@ -71,3 +71,45 @@ def contents(ss: object) -> tuple[list[Array], dict[str, list[str]], float | boo
         True if ss.dt is None else ss.dt,
         None if re.fullmatch(r"sys\[\d+\]", ss.name) else ss.name,
     )
+
+
+def scalar_system(name: str, system: Any) -> tuple[list[Array], float | bool]:
+    """The real A, B, C and D of a discrete-time system with one input and one output, and its period."""
+    what = f"{name} is a python-control {type(system).__name__}"
+    if not isinstance(system, control.StateSpace | control.TransferFunction):
+        raise TypeError(f"{what}. Only a StateSpace or a TransferFunction can be connected.")
+    if not system.issiso():
+        raise TypeError(
+            f"{what} with {system.ninputs} inputs and {system.noutputs} outputs, which could mean two "
+            "things. If its signals are real and imaginary parts, convert it with "
+            "WidelyLinearSystem.from_statespace(control.ss(sys)). If each is a complex signal, use "
+            "WidelyLinearSystem(ss.A, ss.B, ss.C, ss.D, dt=ss.dt) with ss = control.ss(sys)."
+        )
+
+    if isinstance(system, control.TransferFunction):
+        matrices = _companion_form(name, system.num[0][0], system.den[0][0])
+    else:
+        matrices = [system.A, system.B, system.C, system.D]
+
+    if matrices[0].size and system.isctime(strict=True):
+        raise TypeError(
+            f"{what} in continuous time. Discretize it first, as by control.c2d(sys, dt, 'tustin') for a "
+            "controller, or control.c2d(sys, dt) for a plant."
+        )
+    return matrices, system.dt or True
+
+
+def _companion_form(name: str, numerator: Array, denominator: Array) -> list[Array]:
+    """That of SciPy's ``tf2ss``, which would drop small leading coefficients and give a gain a state."""
+    order = len(denominator) - 1
+    if len(numerator) > len(denominator):
+        raise ValueError(
+            f"{name} is improper: it has more zeros than poles. Give a derivative a filter, and discretize "
+            "it."
+        )
+
+    a = denominator / denominator[0]
+    b = np.pad(numerator / denominator[0], (len(denominator) - len(numerator), 0))
+    A = np.eye(order, k=-1)
+    A[:1] = -a[1:]
+    return [A, np.eye(order, 1), (b[1:] - b[0] * a[1:])[None], b[None, :1]]

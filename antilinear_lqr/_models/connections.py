@@ -9,20 +9,22 @@ outputs ``y`` to the new ones::
 from __future__ import annotations
 
 import itertools
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.linalg
 
 from .._arguments import as_numbers, as_real
+from .._hints import StateSpace
+from .._limits import check_dimension
 from .._numerics.linalg import Array
 from .._numerics.real_form import Realization, kept_linear
 from .bimatrix import Bimatrix, MatrixLike
 from .names import made_distinct
-from .plant import Plant, refuse_statespace
+from .plant import Plant
 from .widely_linear import WidelyLinearSystem
 
-Member = Plant | MatrixLike
+Member: TypeAlias = Plant | MatrixLike | StateSpace
 Side = Literal["input", "output"]
 
 
@@ -58,25 +60,28 @@ def series(first: Member, *others: Member) -> WidelyLinearSystem:
 
     Parameters
     ----------
-    first, others : AntilinearSystem, WidelyLinearSystem, Bimatrix or array_like
-        At least one is a plant. An array is a complex-linear gain, and a number a multiple of the identity.
+    first, others : AntilinearSystem, WidelyLinearSystem, Bimatrix, array_like or python-control system
+        At least one has states. An array is a complex-linear gain, and a number a multiple of the identity. A
+        python-control system is in discrete time, has one input and one output, and acts on the complex
+        signal.
 
     Returns
     -------
     WidelyLinearSystem
-        Its states are the members', in order. Names carry over, and those that clash are made distinct.
+        Its states are the members', in order. Names carry over, also through a diagonal gain, and those that
+        clash are made distinct.
 
     Raises
     ------
     ValueError
-        If a member's size or sampling period does not fit.
+        If a member's size or sampling period does not fit, or the result is above the size limit.
 
     Examples
     --------
     >>> series(sample(-1, 1, dt=0.1, delay=1), Bimatrix(1, 0.1), sample(-2, 1, dt=0.1)).state_labels
     ['x[0]', 'u_delay1[0]', 'x[1]']
     """
-    blocks = as_blocks(_numbered(first, *others))
+    blocks = _connectable(_numbered(first, *others))
     for before, block in itertools.pairwise(blocks):
         require_size(block, before.outputs, block.outputs)
 
@@ -109,7 +114,7 @@ def parallel(first: Member, *others: Member) -> WidelyLinearSystem:
     >>> pi.frequency_response(np.pi).direct.real.round(9)
     array([[[1.95]]])
     """
-    blocks = as_blocks(_numbered(first, *others))
+    blocks = _connectable(_numbered(first, *others))
     m = blocks[0].inputs
     p = blocks[0].outputs
     for block in blocks:
@@ -141,8 +146,9 @@ def append(first: Member, *others: Member) -> WidelyLinearSystem:
     >>> append(sample(-1, 1, dt=0.1), sample(-2, 1, dt=0.1)).input_labels
     ['u[0]', 'u[1]']
     """
-    blocks = as_blocks(_numbered(first, *others), expand=False)
+    blocks = _connectable(_numbered(first, *others), expand=False)
     m, p = _total_sizes(blocks)
+    check_dimension("The connection", max(m, p))
     wiring = _Wiring(into=np.eye(m), loop=np.zeros((m, p)), out=np.eye(p))
 
     inputs = made_distinct([block.labels("input") for block in blocks])
@@ -173,7 +179,7 @@ def feedback(forward: Member, back: Member = 1, sign: float = -1) -> WidelyLinea
     >>> feedback(WidelyLinearSystem(1, 1), 0.25).A.linear.real
     array([[0.75]])
     """
-    blocks = as_blocks({"forward": forward, "back": back})
+    blocks = _connectable({"forward": forward, "back": back})
     m = blocks[0].inputs
     p = blocks[0].outputs
     require_size(blocks[1], p, m)
@@ -191,8 +197,31 @@ def _numbered(*members: Member) -> dict[str, Member]:
     return {f"member {number}": member for number, member in enumerate(members, 1)}
 
 
+def _connectable(members: dict[str, Any], expand: bool = True) -> list[Block]:
+    """`as_blocks`, after a check of the size, which must come before any real form is built."""
+    states = sum(getattr(member, "nstates", None) or 0 for member in members.values())
+    check_dimension("The connection", states)
+    return as_blocks(members, expand)
+
+
+def _from_python_control(name: str, member: Any) -> Any:
+    """A system with one input and one output acts on the complex signal. Anything else is left as it is."""
+    if not hasattr(member, "isctime"):
+        return member
+    from .._python_control import scalar_system
+
+    (A, B, C, D), dt = scalar_system(name, member)
+    if not A.size:
+        return D
+    try:
+        return WidelyLinearSystem(A, B, C, D, dt=dt, inputs=member.input_labels, outputs=member.output_labels)
+    except ValueError as problem:
+        raise ValueError(f"{name} is not a valid system: {problem}") from None
+
+
 def as_blocks(members: dict[str, Any], expand: bool = True) -> list[Block]:
     """With ``expand``, a number is a multiple of the identity that fits the member before it, or after."""
+    members = {name: _from_python_control(name, member) for name, member in members.items()}
     plants = {name: member for name, member in members.items() if isinstance(member, Plant)}
     timed = min(plants.values(), key=lambda plant: plant.dt is True, default=None)
     if timed is None:
@@ -201,7 +230,6 @@ def as_blocks(members: dict[str, Any], expand: bool = True) -> list[Block]:
     blocks = []
     numbers = []
     for name, member in members.items():
-        refuse_statespace(name, member)
         if name not in plants:
             if not isinstance(member, Bimatrix) and not as_numbers(name, member).ndim:
                 numbers.append(name)
@@ -257,7 +285,16 @@ def _joined(blocks: list[Block], wiring: _Wiring) -> list[Array]:
 
 
 def _passed_on(chain: list[Block], side: Side) -> list[str]:
-    """The names at the end of a chain, which is listed from that end. Gains pass on the nearest plant's."""
-    own = chain[0].labels(side)
-    nearest = next(block for block in chain if block.plant).labels(side)
-    return nearest if len(nearest) == len(own) else own
+    """The names at the end of a chain, which is listed from that end.
+
+    Gains that mix nothing pass on those of the nearest plant.
+    """
+    nearest = next(block for block in chain if block.plant or not _is_diagonal(block))
+    return nearest.labels(side)
+
+
+def _is_diagonal(gain: Block) -> bool:
+    if gain.inputs != gain.outputs:
+        return False
+    on_diagonal = np.kron(np.eye(gain.inputs), np.ones((2, 2)))
+    return not gain.matrices.D[on_diagonal == 0].any()

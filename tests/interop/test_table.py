@@ -130,6 +130,12 @@ class Row:
         )
         close(np.cov(stack(ours)), np.cov(theirs), 0.1)
 
+    def c2d():
+        A, B = gaussian(RNG, 2, 2), gaussian(RNG, 2, 1)
+        theirs = control.c2d(control.ss(lin(A), lin(B), np.eye(4), 0), 0.1)
+        ours = al.sample(A, B, dt=0.1).to_statespace()
+        close(np.hstack([ours.A, ours.B]), np.hstack([theirs.A, theirs.B]))
+
     def find_operating_point():
         found = control.find_operating_point(SS, np.zeros(6), np.zeros(4), stack(U[:, 0]))
         close(

@@ -107,3 +107,25 @@ def test_the_way_back_from_python_control_warns_of_a_guess(connect, guessed):
         W.from_statespace(connect(a, b))
     assert W.from_statespace(connect(a, b), stacked=True).nstates == 2
     assert W.from_statespace(control.ss(a.A, a.B, a.C, a.D, 0.1)).A == al.sample(-1 + 3j, 1, dt=0.1).A
+
+
+def test_names_pass_only_through_a_gain_that_mixes_nothing():
+    plant, swap = (
+        W(np.eye(2) / 2, np.eye(2), np.eye(2), inputs=["p", "q"], outputs=["a", "b"]),
+        np.eye(2)[::-1],
+    )
+    mixed = al.series(swap, 2, plant, swap, 2)
+    assert (mixed.input_labels, mixed.output_labels) == (["u[0]", "u[1]"], ["y[0]", "y[1]"])
+    scaled = al.series(np.diag([1j, 2]), plant, al.Bimatrix(np.eye(2), np.diag([0.1, 0])))
+    assert (scaled.input_labels, scaled.output_labels) == (["p", "q"], ["a", "b"])
+
+
+@pytest.mark.parametrize("connect", [al.series, al.parallel, al.append])
+def test_a_connection_above_the_size_limit_is_refused_at_once(connect):
+    with pytest.raises(ValueError, match="connection has a dimension of 100,000"):
+        connect(*[W(np.eye(100), np.ones(100), np.ones(100))] * 1000)
+
+
+def test_too_many_signals_side_by_side_are_refused_at_once():
+    with pytest.raises(ValueError, match="connection has a dimension of 100,001"):
+        al.append(W(0.5, 1), *[np.ones((1, 1000))] * 100)
