@@ -22,12 +22,15 @@ def loci(sensitivity: Plant) -> tuple[Array, Array]:
     open_loop_poles = eigenvalues(A - B @ np.linalg.solve(D, C))
     angles = np.r_[default_angles(np.r_[S.poles, open_loop_poles]), np.pi * np.arange(-100, 101) / 100]
 
+    found, L = _points(S, np.unique(angles))
     for _ in range(_HALVINGS):
-        found, L = _points(S, np.unique(angles))
         coarse = _is_coarse(L)
         if not coarse.any():
             break
-        angles = np.r_[found, (found[1:] + found[:-1])[coarse] / 2]
+
+        midpoints, more = _points(S, (found[1:] + found[:-1])[coarse] / 2)
+        found, order = np.unique(np.r_[found, midpoints], return_index=True)
+        L = np.concatenate([L, more])[order]
 
     L = _as_curves(L)
     return found, np.where(np.abs(L) < _INFINITE, L, complex(np.nan, np.nan))

@@ -13,6 +13,7 @@ from .common import as_axes, complex_axes, legend_beside, legend_key, line_style
 # A mirror term this far below its direct term is rounding.
 _ZERO = 1e-13
 # A curve within the first distance of the origin is shown whole, and any other out to the second.
+# Both grow for a curve that never comes near.
 _WHOLE = 6
 _REACH = 3
 
@@ -67,6 +68,12 @@ def _phase(frequency: Array, curve: Array) -> Array:
     return phase
 
 
+def _in_view(distances: Array) -> Array:
+    scale = max(1.0, np.nan_to_num(distances, nan=np.inf).min() / 2)
+    is_whole = (distances <= _WHOLE * scale).all()
+    return distances <= (_WHOLE if is_whole else _REACH) * scale
+
+
 def plot_nyquist(angles: Array, loci: Array, gains: tuple[float, float], label: str, ax: Any) -> Axes:
     """``loci`` has a row for each angle. The loop survives the ``gains``, and so avoids their disk."""
     ax = as_axes(ax, (8, 5.5))
@@ -74,7 +81,7 @@ def plot_nyquist(angles: Array, loci: Array, gains: tuple[float, float], label: 
     colour = next_colour(ax)
     is_free = ax.get_autoscale_on()
     arrow = {"arrowstyle": "-|>", "color": colour, "mutation_scale": 15}
-    near = np.abs(loci) <= (_WHOLE if (np.abs(loci) <= _WHOLE).all() else _REACH)
+    near = _in_view(np.abs(loci))
 
     for side, dashes in ((angles >= 0, "-"), (angles <= 0, "--")):
         for curve, shown in zip(loci[side].T, near[side].T, strict=True):

@@ -65,3 +65,9 @@ def test_it_draws_the_true_plant_on_axes_whose_limits_are_the_users():
     al.lqr(W(1, 1), 1, 2).plot_nyquist(W(1, 5), ax, label="worn")
     assert ax.get_xlim() == (-9, 9) and curves(ax, "-")[0][-1] == pytest.approx(-1.25)
     assert ax.get_legend().get_texts()[0].get_text() == "worn, unstable"
+
+
+def test_a_curve_that_never_comes_near_is_in_view():
+    ax = al.error_feedback(W(0.1, 1), 20).plot_nyquist()
+    (L,) = curves(ax, "-")
+    assert np.abs(L).min() > 6 and ax.get_xlim()[0] < L.real.min() < L.real.max() < ax.get_xlim()[1]
