@@ -11,7 +11,8 @@ from .._models.names import if_distinct, with_suffix
 from .._models.plant import Plant
 from .._models.widely_linear import WidelyLinearSystem
 from .._numerics.linalg import Array, under_feedback
-from .._numerics.real_form import Realization, is_linear, kept_linear
+from .._numerics.poles import spectral_radius
+from .._numerics.real_form import Realization, is_linear, kept_linear, pair_indices
 from .interconnection import Exogenous, filled, interconnect
 
 
@@ -60,6 +61,20 @@ def output_sensitivity(plant: Plant, law: Law) -> Plant:
     measured = Probe(plant._paired.C, plant._paired.D, np.eye(2 * plant.noutputs))
     matrices = closed_matrices(plant, law, "measurement_noise", plant.noutputs, measured)
     return _as_plant(matrices, plant, law, with_suffix(labels, "dist"), labels)
+
+
+def reference_response(plant: Plant, law: Law) -> Realization:
+    """From the reference to the tracked outputs, and then the inputs."""
+    _, B, C, D = plant._paired
+    tracked = pair_indices(law.tracked_outputs)
+    probe = Probe(np.vstack([C[tracked], 0 * B.T]), np.vstack([D[tracked], np.eye(B.shape[1])]))
+    law = law.with_reference(quietly=True).remembering
+    return closed_matrices(plant, law, "reference", len(tracked) // 2, probe)
+
+
+def loop_radius(plant: Plant, law: Law) -> float:
+    loop = interconnect(plant, law, Exogenous()).linear()
+    return spectral_radius(under_feedback(loop.A, loop.B, -loop.C))
 
 
 def closed_matrices(plant: Plant, law: Law, entry: str, size: int, probe: Probe) -> Realization:

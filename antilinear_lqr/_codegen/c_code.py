@@ -15,6 +15,7 @@ from .._arguments import describe, require_choice
 from .._controllers.base import Feedback
 from .._controllers.controller import Controller
 from .._errors import AccuracyWarning, warn
+from .._law.held import with_last_reference
 from .._law.law import Law
 from .._law.table import LawTable
 from .._numerics.poles import ON_CIRCLE
@@ -109,12 +110,12 @@ def to_c(design: Feedback, name: str, *, dtype: Literal["float32", "float64"] = 
     for law in table.laws:
         _require_explicit(law)
     notes = _description(table, writer := Writer(name, dtype))
-    table = table._replace(laws=[law.with_reference(quietly=True) for law in table.laws])
-    laws = [law.from_state().remembering for law in table.laws]
+    table = LawTable([law.with_reference(quietly=True) for law in table.laws], table.points)
+    laws = [with_last_reference(held).from_state().remembering for held in table.held]
     if not laws[0].memory_labels:  # C has no empty array
         zeros = np.zeros((2 * laws[0].plant.ninputs, 2))
         laws = [law.extended(["unused"], zeros, {"memory": zeros[:2]}) for law in laws]
-    source, law = Source(laws, table.points, writer), laws[0]
+    source, law = Source(laws, table, writer), laws[0]
     if (radius := max(map(source.radius, laws))) >= 1 - ON_CIRCLE:
         warn(f"In {dtype} the loop is not stable: it has a pole with |z| = {radius:.9g}.", AccuracyWarning)
     eye = np.eye(2 * law.plant.nstates, sum(law.plant._paired[1].shape))[source.measured]
@@ -151,7 +152,7 @@ def _description(table: LawTable, writer: Writer) -> dict[str, str]:
     states = [label for i, label in enumerate(plant.state_labels) if i not in law.waiting]
     groups: dict[str, list[str]] = {law.measurement: states if law.reads("state") else plant.output_labels}
     groups |= {"reference": law.reference_labels, "feedforward, command and applied": plant.input_labels}
-    groups["the memory's x"] = law.remembering.memory_labels or ["unused"]
+    groups["the memory's x"] = with_last_reference(table.held[0]).remembering.memory_labels or ["unused"]
     lines = []
     for group, labels in groups.items():
         lines.append(f"{group}:")

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._analysis.interconnection import Exogenous, interconnect
 from .._law.law import Law, Port, Terms
+from .._law.table import LawTable
 from .._law.take_over import take_over_terms
 from .._numerics.poles import spectral_radius
 from .._numerics.real_form import pair_indices
@@ -27,8 +28,9 @@ _SLOW = 0.05
 class Source:
     """For laws that remember their waiting inputs, and have a memory."""
 
-    def __init__(self, laws: list[Law], points: list[float], writer: Writer) -> None:
-        self.laws, self.points, self.writer, law = laws, points, writer, laws[0]
+    def __init__(self, laws: list[Law], table: LawTable, writer: Writer) -> None:
+        self.laws, self.points, self.writer, law = laws, table.points, writer, laws[0]
+        self.exponents = [held.exponents for held in table.held]
         self.measured = np.delete(np.arange(2 * law.plant.nstates), pair_indices(law.waiting))
         kept = np.array([one.update["memory"].diagonal().reshape(-1, 2) for one in laws])
         self.slow = (np.abs(kept - 1) < _SLOW).any(axis=(0, 2)).repeat(2)
@@ -59,10 +61,10 @@ class Source:
     def _update(self) -> str:
         """A resonator that moves gets its pole from the interpolated angle."""
         law, writer, increments = self.laws[0], self.writer, [self._increments(one) for one in self.laws]
-        angles = np.array([one.frequencies for one in self.laws]) * law.plant.dt
+        angles = np.array([list(one.values()) for one in self.exponents]).imag
         lines, more, f = [], {}, writer.suffix
         for k in np.flatnonzero(np.ptp(angles := writer.rounded(angles, "a resonator"), axis=0)):
-            i = law.own_rows.start + 2 * k
+            i = list(self.exponents[0])[k]
             for terms in increments:
                 terms["memory"][i : i + 2, i : i + 2] = 0
             lines += [

@@ -10,13 +10,18 @@ from .._arguments import Numbers, as_numbers, as_vector, describe
 from .._errors import emit, warn
 from .._law.actuator import Limit, ambiguities, as_limit
 from .._law.stepping import Memory, Signals, Stepping
-from .._law.table import LawTable
+from .._law.table import LawTable, Place
 from .._numerics.linalg import Array
 from .base import Feedback
 
 _WINDS_UP = (
     "This controller will wind up under a limit: it is not stable, and has no anti-windup. error_feedback "
-    "gives it one if its feedthrough is invertible and its zeros are inside the unit circle."
+    "gives one unless an unstable state has no effect on the command. Remove that state, or build the law "
+    "again."
+)
+_HOLDS_FEEDFORWARD = (
+    "state holds the waiting inputs, and there is a feedforward. Your copy of them holds it too, so the "
+    "controller would act against it and leave an offset. Pass only the measured states."
 )
 
 
@@ -44,6 +49,9 @@ class Controller:
     array([0.+1.j])
     """
 
+    # Set by `simulate`, whose plant has the disturbance that a feedforward cancels among its waiting inputs.
+    _is_simulated = False
+
     def __init__(self, design: Feedback, *, limit: Numbers | Limit = None) -> None:
         if not isinstance(design, Feedback):
             kinds = "the result of lqr, lqg, lqi or finite_horizon_lqr, a FeedbackLaw or a Schedule"
@@ -63,7 +71,11 @@ class Controller:
     def __getstate__(self) -> dict[str, Any]:
         derived = ("_stepping", "_law", "_sizes", "_needed", "_measured", "_waiting")
         state = {key: value for key, value in vars(self).items() if key not in derived}
-        return state | {"_memory": self._memory.values, "_count": self._memory.steps}
+        memory = self._memory
+        state |= {"_memory": self._stepping.in_users_basis(memory), "_count": memory.steps}
+        if memory.place is not None:
+            state["_held"] = memory.values, tuple(memory.place), memory.reference
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Controller.__init__(self, state["_design"])
@@ -73,6 +85,9 @@ class Controller:
 
         vars(self).update(state)
         self._memory = Memory(values, vars(self).pop("_count"))
+        if "_held" in state:
+            held, place, reference = vars(self).pop("_held")
+            self._memory = Memory(held, self._memory.steps, Place(*place), reference)
         self._limit = as_limit(state["_limit"], self._law.plant.ninputs)
 
     def __repr__(self) -> str:
@@ -81,15 +96,23 @@ class Controller:
 
     @property
     def memory(self) -> Array:
-        """A copy of the controller's state: any estimate, then any internal model. It may be assigned."""
-        return self._memory.values[: self._sizes["memory"]].copy()
+        """A copy of the controller's state: any estimate, then any internal model. It may be assigned.
+
+        For a schedule it is that of ``schedule.at(parameter)``: at the last step's parameter when it is read,
+        and at the next step's when it is changed.
+        """
+        return self._stepping.in_users_basis(self._memory)[: self._sizes["memory"]]
 
     @memory.setter
     def memory(self, value: Numbers) -> None:
         size = self._sizes["memory"]
-        if size or np.size(as_numbers("memory", value)):
+        if not size and not np.size(as_numbers("memory", value)):
+            return
+
+        values = as_vector("memory", value, size)
+        if not np.array_equal(values, self.memory):
             waiting = self._memory.values[size:]
-            self._memory = self._memory._replace(values=np.r_[as_vector("memory", value, size), waiting])
+            self._memory = Memory(np.r_[values, waiting], self._memory.steps)
 
     @property
     def limit(self) -> Any:
@@ -147,9 +170,20 @@ class Controller:
         ValueError
             If an argument is missing or malformed, or a limit function returns a wrong shape or NaN. A call
             that raises leaves the controller as it was.
+
+        Warns
+        -----
+        UserWarning
+            If there is a feedforward, and ``state`` holds the waiting inputs.
         """
         signals, memory = self._checked(state, output, reference, feedforward)
         place = self._stepping.table.locate(parameter)
+
+        is_fed = signals.feedforward is not None and signals.feedforward.any()
+        replaces_copy = memory is not self._memory and self._waiting.size
+        if is_fed and replaces_copy and not self._is_simulated:
+            warn(_HOLDS_FEEDFORWARD, UserWarning)
+
         applied, self._memory = self._stepping.step(memory, signals, self._limit, place)
         return applied
 
@@ -165,9 +199,10 @@ class Controller:
     ) -> None:
         """Start on a running plant, or after another controller: bumpless transfer. Then call `step`.
 
-        The signals are taken as constant. An estimate is set to where it would come to rest, and the waiting
-        inputs to ``applied - feedforward``. A servo's integrators, or its resonators if it has none, get the
-        least values with which `step` returns ``applied`` for these signals.
+        The signals are taken as constant. An estimate is set to its steady state, and the waiting inputs to
+        ``applied - feedforward``. A servo's integrators, or its resonators if it has none, get the least
+        values with which `step` returns ``applied`` for these signals. In a compensator of your own the
+        slowest modes get such values, and the others are put at rest.
 
         Parameters
         ----------
@@ -184,7 +219,8 @@ class Controller:
         Warns
         -----
         UserWarning
-            If the next step will jump, because the servo has fewer integrators than inputs.
+            If the next step will jump, because some input has no integrator or other state to hold it. A
+            regulator always jumps to its command, and does not warn.
 
         Examples
         --------
@@ -199,7 +235,10 @@ class Controller:
 
         self._memory, jump = self._stepping.take_over(memory, u, signals, place)
         if jump:
-            warn(f"The next step will jump by {jump:.3g}: the servo has too few integrators.", UserWarning)
+            warn(
+                f"The next step will jump by {jump:.3g}: some input has no integrator to hold it.",
+                UserWarning,
+            )
 
     def _checked(self, state: Any, output: Any, reference: Any, feedforward: Any) -> tuple[Signals, Memory]:
         """The user's signals as vectors, and the memory with any waiting inputs that the state gives."""
@@ -236,9 +275,10 @@ class Controller:
         else:
             name = f"state, if not the {measured} measured,"
         x = as_vector(name, x, n)
-        values = self._memory.values.copy()
+        values, steps, place, reference = self._memory
+        values = values.copy()
         values[self._sizes["memory"] :] = x[self._waiting]
-        return x[self._measured], Memory(values, self._memory.steps)
+        return x[self._measured], Memory(values, steps, place, reference)
 
 
 def warn_of_limit(table: LawTable) -> None:

@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._arguments import as_array, as_numbers
+from .._analysis.closed_loop import loop_radius
+from .._arguments import as_array, as_numbers, as_real
+from .._law.anti_windup import conditioning_gain, observer_gain
 from .._law.law import Law, Terms, predictor
 from .._models.bimatrix import Bimatrix, MatrixLike, conjugate_gain, real_map, stack_of
-from .._models.connections import Member, as_blocks, require_size
+from .._models.connections import Block, Member, as_blocks, require_size
 from .._models.names import with_suffix
 from .._models.plant import Plant, as_plant
 from .._models.widely_linear import WidelyLinearSystem
-from .._numerics.least_norm import invert
 from .._numerics.linalg import Array
-from .._numerics.poles import ON_CIRCLE, spectral_radius
+from .._numerics.poles import ON_CIRCLE
+from .._numerics.real_form import Realization
 from .feedback_law import FeedbackLaw
+
+# The tracking time, in samples, for a loop that is not stable.
+_UNSTABLE_TRACKING = 10.0
 
 
 def state_feedback(plant: Plant, gain: MatrixLike) -> FeedbackLaw:
@@ -49,17 +56,29 @@ def state_feedback(plant: Plant, gain: MatrixLike) -> FeedbackLaw:
     return FeedbackLaw._of(Law.of_gain(plant, K))
 
 
-def error_feedback(plant: Plant, controller: Member) -> FeedbackLaw:
-    """Make the law ``u = controller(r - y)`` from a compensator of your own, such as a PI controller.
+def error_feedback(
+    plant: Plant, controller: Member, *, reference: Member | None = None, tracking_time: float | None = None
+) -> FeedbackLaw:
+    r"""Make a law from a compensator of your own, such as a PID controller.
 
-    Under a limit, the state of ``(Ac, Bc, Cc, Dc)`` gets ``Bc Dc^-1 (applied - command)``, if ``Dc`` is
-    invertible and ``Ac - Bc Dc^-1 Cc`` is stable. Otherwise it has no anti-windup.
+    .. math:: u = \mathrm{controller}(r - y) + \mathrm{reference}(r)
+
+    Under a limit, the state of the controller ``(Ac, Bc, Cc, Dc)`` gets ``W (applied - command)``. Whatever
+    its basis, that anti-windup depends only on its transfer function.
 
     Parameters
     ----------
     plant : AntilinearSystem or WidelyLinearSystem
-    controller : AntilinearSystem, WidelyLinearSystem, Bimatrix or array_like
+    controller : AntilinearSystem, WidelyLinearSystem, Bimatrix, array_like or python-control system
         As a member of `series`, from the plant's outputs to its inputs.
+    reference : optional
+        Another such member, for set-point weights or a derivative on the measurement alone. Its states come
+        after the controller's, and the limit does not act on them.
+    tracking_time : float, optional
+        The time constant with which an integrator follows the limit, in the units of ``dt``, or in samples if
+        ``dt`` is True. By default ``W = Bc Dc^-1`` if the controller's zeros are inside the unit circle and
+        ``Dc`` is invertible. Otherwise it is the loop's slowest time constant, or ten samples if the loop is
+        not stable.
 
     Returns
     -------
@@ -68,11 +87,11 @@ def error_feedback(plant: Plant, controller: Member) -> FeedbackLaw:
     Raises
     ------
     ValueError
-        If the controller's size or sampling period does not fit.
+        If a member's size or sampling period does not fit, or ``tracking_time`` is not positive.
 
     References
     ----------
-    Hanus, Kinnaert and Henrotte 1987.
+    Hanus, Kinnaert and Henrotte 1987; Astrom and Rundqwist 1989.
 
     Examples
     --------
@@ -80,19 +99,70 @@ def error_feedback(plant: Plant, controller: Member) -> FeedbackLaw:
     >>> round(error_feedback(sample(-1, 1, dt=0.1), pi).margins().phase)
     79
     """
-    _, block = as_blocks({"plant": as_plant(plant, needs_input=True), "controller": controller})
-    require_size(block, plant.noutputs, plant.ninputs)
-    A, B, C, D = block.matrices
-    law = Law(plant, {"output": -D, "reference": D}, None, gains=block.matrices, own=len(A) // 2)
-    if block.plant is None:
-        return FeedbackLaw._of(law)
+    plant = as_plant(plant, needs_input=True)
+    if tracking_time is not None:
+        tracking_time = as_real("tracking_time", tracking_time)
+        if tracking_time <= 0:
+            raise ValueError(f"tracking_time must be positive; got {tracking_time:g}.")
 
-    update: Terms = {"memory": A, "output": -B, "reference": B}
-    with np.errstate(all="ignore"):
-        inverse = invert(D) if D.any() and plant.noutputs == plant.ninputs else None
-    if inverse is not None and spectral_radius(A - B @ inverse @ C) < 1 - ON_CIRCLE:
-        update["saturation_error"] = B @ inverse
-    return FeedbackLaw._of(law.extended(with_suffix(block.plant.state_labels, "ctrl"), C, update))
+    block = _as_block("controller", controller, plant)
+    A, B, C, D = block.matrices
+    command: Terms = {"output": -D, "reference": D}
+    law = Law(plant, command, None, gains=block.matrices, own=len(A) // 2, tracking_time=tracking_time)
+    if block.plant is not None:
+        update: Terms = {"memory": A, "output": -B, "reference": B}
+        law = with_anti_windup(law.extended(with_suffix(block.plant.state_labels, "ctrl"), C, update))
+
+    if reference is not None:
+        law = _with_reference_path(law, _as_block("reference", reference, plant))
+    return FeedbackLaw._of(law)
+
+
+def _as_block(name: str, member: Member, plant: Plant) -> Block:
+    _, block = as_blocks({"plant": plant, name: member})
+    require_size(block, plant.noutputs, plant.ninputs)
+    return block
+
+
+def _with_reference_path(law: Law, block: Block) -> Law:
+    A, B, C, D = block.matrices
+    command: Terms = law.command | {"reference": law.command["reference"] + D}
+    law = replace(law, command=command, gains=(*law.gains, *block.matrices))
+    if block.plant is None:
+        return law
+    return law.extended(with_suffix(block.plant.state_labels, "ref"), C, {"memory": A, "reference": B})
+
+
+def with_anti_windup(law: Law) -> Law:
+    """The law of a compensator that has states, with its anti-windup made anew."""
+    own = law.own_rows
+    on_memory = law.matrices("memory")
+    on_output = law.matrices("output")
+    A = on_memory.update[own, own]
+    C = on_memory.command[:, own]
+
+    if law.tracking_time is not None:
+        W = observer_gain(A, C, law.tracking_time / law.plant.dt)
+    else:
+        W = conditioning_gain(Realization(A, -on_output.update[own], C, -on_output.command))
+        if W is None:
+            W = observer_gain(A, C, _slowest_time_constant(law))
+
+    update: Terms = {port: M for port, M in law.update.items() if port != "saturation_error"}
+    if W is not None:
+        update["saturation_error"] = np.pad(W, ((0, len(on_memory.update) - len(W)), (0, 0)))
+    return replace(law, update=update)
+
+
+def _slowest_time_constant(law: Law) -> float:
+    """That of the loop, in samples."""
+    try:
+        radius = loop_radius(law.plant, law)
+    except ValueError:  # an algebraic loop with no solution
+        return _UNSTABLE_TRACKING
+    if radius >= 1 - ON_CIRCLE:
+        return _UNSTABLE_TRACKING
+    return -1 / math.log(radius) if radius else 0.0
 
 
 def as_law(gain: Any, plant: Plant) -> FeedbackLaw:

@@ -5,20 +5,28 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
+from .._analysis.closed_loop import loop_radius
+from .._analysis.comparison import shortfall
 from .._arguments import Numbers, as_array, describe, is_vector
 from .._errors import emit
 from .._law.law import Law
 from .._law.table import LawTable
 from .._numerics.linalg import Array, frozen
+from .._numerics.poles import ON_CIRCLE
 from .base import Feedback, TimeInvariant
 from .feedback_law import FeedbackLaw
 
-# The share of a design's disk margin that the interpolated law must keep.
-_KEPT = 0.8
+# A fault that is still there when its interval has been halved so many times is not for lack of points.
+_HALVINGS = 10
+_BASIS = (
+    "More points would not help, since the designs jump near {:g}. Most likely the basis of the state "
+    "changes there, as it does in python-control's ss of a transfer function. Build every model and "
+    "controller in one basis: from physical states, or from sections in series and parallel."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,14 +50,14 @@ class Schedule(Feedback):
         return f"<Schedule: {len(self.points)} points from {self.points[0]:g} to {self.points[-1]:g}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_laws"}
+        return {key: value for key, value in vars(self).items() if key != "_cached_table"}
 
     @cached_property
-    def _laws(self) -> list[Law]:
-        return [design._law() for design in self.designs]
+    def _cached_table(self) -> LawTable:
+        return LawTable([design._law() for design in self.designs], self.points.tolist())
 
     def _table(self) -> LawTable:
-        return LawTable(self._laws, self.points.tolist())
+        return self._cached_table
 
     def _law(self) -> NoReturn:
         raise TypeError(
@@ -77,14 +85,16 @@ class Schedule(Feedback):
 def gain_schedule(design_at: Callable[[float], TimeInvariant], points: Numbers) -> Schedule:
     """Interpolate designs over one parameter, such as a speed.
 
-    The laws of neighbouring points are interpolated linearly, estimator and anti-windup included. Of a
-    resonator it is the frequency that is interpolated, so that its pole stays on the unit circle.
+    The laws of neighbouring points are interpolated linearly, estimator and anti-windup included. Integrators
+    are interpolated in the units of the input, so a change of the parameter gives a loop at rest no kick. Of
+    a resonator it is the frequency that is interpolated, so that its pole stays on the unit circle.
 
     Parameters
     ----------
     design_at : callable
         From the parameter to a result of `lqr`, `lqg` or `lqi`, or a `FeedbackLaw`, always of one structure.
-        It is called at each point and, for a check, at each midpoint.
+        It is called at each point and, for a check, at each midpoint. Where that check fails, it is called at
+        more values to find the cause.
     points : array_like
         Increasing, in any spacing.
 
@@ -100,7 +110,8 @@ def gain_schedule(design_at: Callable[[float], TimeInvariant], points: Numbers) 
     Warns
     -----
     UserWarning
-        If at a midpoint the interpolated law has less than 0.8 of the disk margin of the design there.
+        If the design at a point is unstable, or if at a midpoint the interpolated law falls short of the
+        design there: in its disk margin, its responses, its anti-windup or its poles on the unit circle.
         Margins at frozen values say nothing of a parameter that moves as fast as the loop.
 
     Examples
@@ -115,7 +126,10 @@ def gain_schedule(design_at: Callable[[float], TimeInvariant], points: Numbers) 
     designs = [_design(design_at, p) for p in values]
     table = LawTable([design._law() for design in designs], values)
 
-    found = []
+    for i in range(len(values) - 1):
+        _require_alike(table.laws[i], table.laws[i + 1], _span(table, i))
+
+    found = _unstable_points(table)
     for i in range(len(values) - 1):
         found += _interval_warnings(design_at, table, i)
 
@@ -130,26 +144,62 @@ def _as_points(points: Numbers) -> list[float]:
     return given.ravel().tolist()
 
 
-def _interval_warnings(design_at: Callable[[float], object], table: LawTable, i: int) -> list[Warning]:
+def _span(table: LawTable, i: int) -> str:
+    return f"between {table.points[i]:g} and {table.points[i + 1]:g}"
+
+
+def _unstable_points(table: LawTable) -> list[Warning]:
+    found: list[Warning] = []
+    for point, law in zip(table.points, table.laws, strict=True):
+        radius = loop_radius(law.plant, law)
+        if radius >= 1 - ON_CIRCLE:
+            fault = f"its loop has a pole with |z| = {radius:.6g}"
+            found.append(UserWarning(f"The design at {point:g} is itself unstable: {fault}."))
+    return found
+
+
+class _Midpoint(NamedTuple):
+    parameter: float
+    design: Law
+    fault: str | None
+
+
+def _midpoint(design_at: Callable[[float], object], table: LawTable, i: int) -> _Midpoint:
     """Compare the interpolated law with a design, midway between the point ``i`` and the next."""
-    low, high = table.points[i : i + 2]
-    where = f"between {low:g} and {high:g}"
-    _require_alike(table.laws[i], table.laws[i + 1], where)
+    middle = table.points[i] / 2 + table.points[i + 1] / 2
+    design = _design(design_at, middle)._law()
+    _require_alike(table.laws[i], design, _span(table, i))
+    return _Midpoint(middle, design, shortfall(table.at(table.locate(middle)), design))
 
-    middle = low / 2 + high / 2
-    exact = _design(design_at, middle)
-    _require_alike(table.laws[i], exact._law(), where)
 
-    ours = FeedbackLaw._of(table.at(table.locate(middle))).margins(exact.plant).disk
-    best = exact.margins().disk
-    if not ours < _KEPT * best:
+def _interval_warnings(design_at: Callable[[float], object], table: LawTable, i: int) -> list[Warning]:
+    middle = _midpoint(design_at, table, i)
+    if middle.fault is None:
         return []
-    if ours:
-        fault = f"has a disk margin of {ours:.3g}"
-    else:
-        fault = "is unstable"
-    what = f"at {middle:g} the interpolated loop {fault}, where a design has {best:.3g}"
-    return [UserWarning(f"The schedule is too coarse {where}: {what}. Add points there.")]
+
+    what = f"{_span(table, i)}: at {middle.parameter:g} the interpolated loop {middle.fault}"
+    jump = _jump(design_at, LawTable(table.laws[i : i + 2], table.points[i : i + 2]), middle)
+    if jump is None:
+        return [UserWarning(f"The schedule is too coarse {what}. Add points there.")]
+    return [UserWarning(f"The schedule fails {what}. {_BASIS.format(jump)}")]
+
+
+def _jump(design_at: Callable[[float], object], interval: LawTable, middle: _Midpoint) -> float | None:
+    """By bisection, a value near which the fault stays however fine the points are; or None."""
+    for _ in range(_HALVINGS):
+        laws = [interval.laws[0], middle.design, interval.laws[1]]
+        points = [interval.points[0], middle.parameter, interval.points[1]]
+        for i in (0, 1):
+            interval = LawTable(laws[i : i + 2], points[i : i + 2])
+            try:
+                middle = _midpoint(design_at, interval, 0)
+            except Exception:  # design_at need not work beyond the points and the midpoints
+                return None
+            if middle.fault is not None:
+                break
+        else:
+            return None
+    return middle.parameter
 
 
 def _design(design_at: Callable[[float], object], p: float) -> Any:

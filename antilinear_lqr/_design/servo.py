@@ -259,7 +259,15 @@ class Servo(Unpacks[Bimatrix], TimeInvariant[Bimatrix], Generic[MatrixT]):
         law = law.extended(model.labels, -Kz, own)
         each = tuple(np.repeat(self.frequencies, len(model.labels) // len(self.frequencies)).tolist())
         gains = K, *law.gains
-        return replace(law, gain=None, gains=gains, tracked=self.tracked, own=len(each), frequencies=each)
+        return replace(
+            law,
+            gain=None,
+            gains=gains,
+            tracked=self.tracked,
+            own=len(each),
+            frequencies=each,
+            anti_windup=self.anti_windup,
+        )
 
 
 def lqi(

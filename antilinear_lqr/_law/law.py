@@ -23,8 +23,8 @@ from .._models.names import with_suffix
 from .._models.plant import Plant
 from .._models.steady_state import SetPoints
 from .._numerics.linalg import Array, under_feedback
-from .._numerics.poles import ON_CIRCLE, spectral_radius
-from .._numerics.real_form import pair_indices
+from .._numerics.poles import MARGINAL, spectral_radius
+from .._numerics.real_form import kept_linear, pair_indices
 
 Port = Literal["memory", "state", "output", "reference", "applied", "saturation_error"]
 PORTS: tuple[Port, ...] = get_args(Port)
@@ -71,6 +71,10 @@ class Law:
     """If those are an internal model, the frequency of each."""
     given_steering: Array | None = None
     """The `steering`, if it does not come from the model."""
+    anti_windup: str | None = None
+    """A servo's rule."""
+    tracking_time: float | None = None
+    """What the user asked of a compensator's anti-windup."""
 
     @classmethod
     def of_gain(cls, plant: Plant, K: Array) -> Law:
@@ -180,6 +184,28 @@ class Law:
 
         return replace(self, command=command, update=update, memory_labels=self.memory_labels + labels)
 
+    def in_basis(self, T: Array, inverse: Array) -> Law:
+        """The same controller with the memory ``T xc``."""
+        eye = np.eye(len(T))
+        update = {port: T @ M for port, M in self.update.items()}
+        update["memory"] = eye + T @ (self.update["memory"] - eye) @ inverse  # keeps an integrator exact
+        command: Terms = self.command | {"memory": self.command["memory"] @ inverse}
+
+        given = (T, *self.update.values(), *self.command.values())
+        update = dict(zip(update, kept_linear(list(update.values()), given), strict=True))
+        command = dict(zip(command, kept_linear(list(command.values()), given), strict=True))
+        return replace(self, command=command, update=update)
+
+    @property
+    def limited_radius(self) -> float:
+        """The spectral radius of its own states while the actuator is at its limit."""
+        if not self.own:
+            return 0.0
+        own = self.own_rows
+        C, A = self.matrices("memory")
+        W = self.matrices("saturation_error").update
+        return spectral_radius(A[own, own] - W[own] @ C[:, own])
+
     @cached_property
     def waiting(self) -> list[int]:
         """The states of the model that a state feedback does not measure, since they are its own commands."""
@@ -199,9 +225,7 @@ class Law:
     @property
     def winds_up(self) -> bool:
         """Whether its own states can grow without bound while the actuator is at its limit."""
-        if not self.own or "saturation_error" in self.update:
-            return False
-        return spectral_radius(self.update["memory"][self.own_rows, self.own_rows]) >= 1 - ON_CIRCLE
+        return "saturation_error" not in self.update and self.limited_radius >= 1 - MARGINAL
 
     @cached_property
     def remembering(self) -> Law:

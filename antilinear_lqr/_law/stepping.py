@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numerics.linalg import Array, is_finite, norm
-from .._numerics.real_form import as_pairs, pair_indices
+from .._numerics.real_form import as_pairs, from_pairs, pair_indices
 from .actuator import Limit, in_users_settings, solve_input
+from .held import Held
 from .law import PORTS, Law, Terms
 from .table import LawTable, Place, between, turn_resonators
 from .take_over import take_over_terms
@@ -32,8 +33,12 @@ class Memory(NamedTuple):
     """All that a controller carries from one sample to the next."""
 
     values: Array
-    """The complex state of `Law.remembering`."""
+    """The complex state of `Law.remembering`. Between the points of a schedule it is in the held basis."""
     steps: int = 0
+    place: Place | None = None
+    """Where a schedule that holds its memory took the last sample; None for values that are new."""
+    reference: Array | None = None
+    """That sample's, paired."""
 
 
 class _Matrices(NamedTuple):
@@ -65,13 +70,26 @@ class _Matrices(NamedTuple):
         return _Matrices(command, between(self.update, other.update, share), feedthrough)
 
 
+class _ForEachPoint(NamedTuple):
+    on_output: list[_Matrices]
+    on_model: list[_Matrices]
+    """For a step that is given no output."""
+
+    @classmethod
+    def of(cls, laws: list[Law]) -> _ForEachPoint:
+        return cls([_Matrices.of(law) for law in laws], [_Matrices.of(law.from_state()) for law in laws])
+
+
 class Stepping:
     """The matrices that step a table of laws. It has no state of its own."""
 
     def __init__(self, table: LawTable) -> None:
         self.table = table
-        self._on_output = [_Matrices.of(law) for law in table.laws]
-        self._on_model = [_Matrices.of(law.from_state()) for law in table.laws]
+        self._holds = table.held[0].basis is not None
+        self._at_points = _ForEachPoint.of(table.laws)
+        self._between_points = self._at_points
+        if self._holds:
+            self._between_points = _ForEachPoint.of([held.law for held in table.held])
 
         law = table.laws[0]
         self._steers = law.is_regulator
@@ -86,10 +104,10 @@ class Stepping:
     def step(self, memory: Memory, signals: Signals, limit: Limit, place: Place) -> tuple[Array, Memory]:
         """The applied input, as a complex vector, and the next memory."""
         on_known, update, feedthrough = self._matrices(place, signals, memory.steps)
-        known = self._known(memory.values, signals)
         limit = in_users_settings(limit)
 
         with np.errstate(all="ignore"):
+            known = self._known(self._moved(memory, place), signals)
             explicit = on_known.dot(known)
             if self._steers and signals.reference is not None:
                 explicit += self._steering(as_pairs(signals.reference), place, memory.steps)
@@ -106,7 +124,7 @@ class Stepping:
             values = update.dot(np.concatenate((known, told, applied - command)))
 
         _require_finite(values, command)
-        return applied.view(complex), Memory(values.view(complex), memory.steps + 1)
+        return applied.view(complex), self._kept(values, memory.steps + 1, place, signals)
 
     def take_over(
         self, memory: Memory, applied: Array, signals: Signals, place: Place
@@ -122,27 +140,67 @@ class Stepping:
             told = as_pairs(applied if signals.feedforward is None else applied - signals.feedforward)
             constant: Terms = self._on_ports(law, signals) | {"applied": told}
             values = sum((M @ constant[port] for port, M in rest.items()), np.zeros(len(correction)))
+
             jump = 0.0
-            if law.own:
+            if not law.is_regulator:
                 values += correction @ (told - _command_terms(law, constant, values).sum(axis=1))
-                terms = _command_terms(law, constant, values)
-                jump = norm(told - terms.sum(axis=1))
-                if not (law.frequencies and jump > _JUMP * norm(terms)):
-                    jump = 0.0
+                jump = _jump(told, _command_terms(law, constant, values))
+            values = as_pairs(self._moved(Memory(values.view(complex)), place))
 
         _require_finite(values, told)
-        return Memory(values.view(complex), memory.steps), jump
+        return self._kept(values, memory.steps, place, signals), jump
+
+    def in_users_basis(self, memory: Memory) -> Array:
+        """A copy of its values."""
+        values = memory.values.copy()
+        if memory.place is not None and memory.place.share:
+            basis = self._basis(memory.place)
+            pairs = values.view(float)[: len(basis)]
+            pairs[:] = np.linalg.solve(basis, pairs)
+        return values
+
+    def _kept(self, values: Array, steps: int, place: Place, signals: Signals) -> Memory:
+        if not self._holds:
+            return Memory(values.view(complex), steps)
+        reference = self._no_reference if signals.reference is None else signals.reference
+        return Memory(values.view(complex), steps, place, reference.astype(complex).view(float))
+
+    def _moved(self, memory: Memory, place: Place) -> Array:
+        """The values for a step at this place."""
+        last = memory.place
+        if not self._holds or last == place or (last is None and not place.share):
+            return memory.values
+
+        values = memory.values.copy()
+        pairs = values.view(float)[: 2 * len(self.table.laws[0].memory_labels)]
+        if last is None or not last.share:
+            pairs[:] = self._basis(last or place).dot(pairs)
+        if last is not None and self.table.held[0].G is not None:
+            pairs += (self._G(place) - self._G(last)) @ memory.reference
+        if not place.share:
+            pairs[:] = np.linalg.solve(self._basis(place), pairs)
+        return values
+
+    def _basis(self, place: Place) -> Array:
+        low, high = self._neighbours(place)
+        return between(low.basis, high.basis, place.share)
+
+    def _G(self, place: Place) -> Array:
+        low, high = self._neighbours(place)
+        return between(low.G, high.G, place.share)
+
+    def _neighbours(self, place: Place) -> tuple[Held, Held]:
+        held = self.table.held
+        return held[place.point], held[min(place.point + 1, len(held) - 1)]
 
     def _matrices(self, place: Place, signals: Signals, steps: int) -> _Matrices:
         i, share = place
-        if signals.output is None:
-            at_points = self._on_model
-        else:
-            at_points = self._on_output
+        forms = self._between_points if share else self._at_points
+        at_points = forms.on_model if signals.output is None else forms.on_output
         matrices = at_points[i]
         if share:
             matrices = matrices.towards(at_points[i + 1], share)
-            turn_resonators(matrices.update, self.table.laws[i], self.table.laws[i + 1], share)
+            turn_resonators(matrices.update, self.table.held[i], self.table.held[i + 1], share)
 
         if matrices.command.ndim == 2:
             return matrices
@@ -191,6 +249,13 @@ def _command_terms(law: Law, constant: Terms, memory: Array) -> Array:
     """The products whose sum over each row is the command."""
     signals = constant | {"memory": memory}
     return np.hstack([M * signals[port] for port, M in law.command.items()])
+
+
+def _jump(told: Array, terms: Array) -> float:
+    """By how much the command misses the input. Each input is judged by its own terms, whatever its units."""
+    misses = np.abs(from_pairs(told - terms.sum(axis=1)))
+    sizes = np.abs(terms).reshape(len(misses), -1).sum(axis=1)
+    return norm(misses) if (misses > _JUMP * sizes).any() else 0.0
 
 
 def _require_finite(memory: Array, command: Array) -> None:

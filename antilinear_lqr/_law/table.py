@@ -1,18 +1,21 @@
 """Laws of one structure over a parameter, and their interpolation.
 
-Every matrix is interpolated linearly. A resonator's frequency is too, which keeps its pole on the circle.
+Every matrix is interpolated linearly, in the basis of `held_laws`. A resonator's frequency is too, which
+keeps its pole on the circle.
 """
 
 import bisect
 import cmath
-import itertools
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arguments import as_real
 from .._models.plant import Plant
+from .._numerics.real_form import kept_linear
+from .held import Held, held_laws
 from .law import Law, Terms
 
 
@@ -28,12 +31,17 @@ class Place(NamedTuple):
 _FIRST = Place(0, 0.0)
 
 
-class LawTable(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class LawTable:
     """One law for each point of a schedule. A plain design is a table of one."""
 
     laws: list[Law]
     points: list[float]
     """Increasing; empty for one law that has no parameter."""
+
+    @cached_property
+    def held(self) -> list[Held]:
+        return held_laws(self.laws)
 
     def locate(self, parameter: Any) -> Place:
         """The ends hold beyond the first and the last point."""
@@ -52,30 +60,42 @@ class LawTable(NamedTuple):
         return Place(i, (p - points[i]) / (points[i + 1] - points[i]))
 
     def at(self, place: Place) -> Law:
+        """The law there, with its memory in the user's basis."""
         i, share = place
         if not share:
             return self.laws[i]
-        low, high = self.laws[i : i + 2]
 
-        update = _terms_between(low.update, high.update, share)
-        turn_resonators(update.get("memory"), low, high, share)
-        law = replace(
-            low,
-            plant=_plant_between(low.plant, high.plant, share),
-            command=_terms_between(low.command, high.command, share),
-            update=update,
-            gains=(*low.gains, *high.gains, *low.plant._paired, *high.plant._paired),
-            frequencies=tuple(between(np.array(low.frequencies), high.frequencies, share).tolist()),
-        )
-        if not low.is_regulator:
+        low, high = self.held[i : i + 2]
+        law = _law_between(low, high, share)
+        if low.basis is None:
             return law
-        steering = between(low.steering, high.steering, share)
-        return replace(law, gain=between(low.K, high.K, share), given_steering=steering)
+        basis = between(low.basis, high.basis, share)
+        return law.in_basis(kept_linear([np.linalg.inv(basis)], [basis])[0], basis)
 
 
 def between(low: Any, high: Any, share: float) -> Any:
     """Exact for an entry that does not vary."""
     return low + share * (high - low)
+
+
+def _law_between(first: Held, second: Held, share: float) -> Law:
+    low = first.law
+    high = second.law
+    update = _terms_between(low.update, high.update, share)
+    turn_resonators(update.get("memory"), first, second, share)
+
+    law = replace(
+        low,
+        plant=_plant_between(low.plant, high.plant, share),
+        command=_terms_between(low.command, high.command, share),
+        update=update,
+        gains=(*low.gains, *high.gains, *low.plant._paired, *high.plant._paired),
+        frequencies=tuple(between(np.array(low.frequencies), high.frequencies, share).tolist()),
+    )
+    if not low.is_regulator:
+        return law
+    steering = between(low.steering, high.steering, share)
+    return replace(law, gain=between(low.K, high.K, share), given_steering=steering)
 
 
 def _terms_between(low: Terms, high: Terms, share: float) -> Terms:
@@ -88,12 +108,12 @@ def _plant_between(low: Plant, high: Plant, share: float) -> Plant:
     return low._kind._of_paired(matrices, dt=low.dt, **low._names)
 
 
-def turn_resonators(update: Any, low: Law, high: Law, share: float) -> None:
+def turn_resonators(update: Any, low: Held, high: Held, share: float) -> None:
     """Correct, in place, an interpolated update whose first columns are the memory's."""
-    rows = itertools.count(low.own_rows.start, 2)
-    for i, first, last in zip(rows, low.frequencies, high.frequencies, strict=False):
+    for i, first in low.exponents.items():
+        last = high.exponents[i]
         if first != last:
-            pole = cmath.exp(1j * low.plant.dt * between(first, last, share))
+            pole = cmath.exp(between(first, last, share))
             update[i, i] = update[i + 1, i + 1] = pole.real
             update[i + 1, i] = pole.imag
             update[i, i + 1] = -pole.imag

@@ -1,50 +1,131 @@
-"""The memory with which a law starts on a running plant: bumpless transfer. For constant signals ``s``::
+"""The memory with which a law starts on a running plant: bumpless transfer.
 
-memory = rest s,    and then    memory += correction (applied - command)
+For constant signals ``s``::
+
+    memory = rest s,    and then    memory += correction (applied - command)
+
+A servo's correction goes to its integrators. A compensator's goes to its slowest modes, which are found with
+spectral projectors, so that the result does not depend on the basis of its state.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from .._numerics.balancing import balancing_scales
-from .._numerics.linalg import Array, power_of_two, pseudo_inverse
+from .._numerics.linalg import Array, norm, power_of_two, pseudo_inverse
+from .._numerics.modal import CLUSTERED, Mode, joined_modes, split_modes
 from .law import Law, Terms
 
 # A singular value this small, in balanced units, is zero but for rounding.
 _ZERO = 1e-12
+# So is one of this share in the gain of a mode, which also holds the error of an invariant subspace.
+_WEAK = 1e-9
 
 
-def take_over_terms(law: Law) -> tuple[Terms, Array]:
-    """All of the memory comes to rest but an internal model, and the correction goes to any integrators."""
+class TakeOver(NamedTuple):
+    rest: Terms
+    correction: Array
+
+
+def take_over_terms(law: Law) -> TakeOver:
     on_memory, A = law.matrices("memory")
     own = law.own_rows
-    resting = np.ones(len(A), bool)
-    resting[own] = not law.frequencies
+
+    # The steady state of the memory is `settled` times what drives it.
+    others = np.delete(np.arange(len(A)), own)
     settled = np.zeros_like(A)
-    settled[np.ix_(resting, resting)], integrators = _at_rest(A[np.ix_(resting, resting)])
-    constant = [port for port in law.update if port not in ("memory", "saturation_error")]
-    rest: Terms = {port: settled @ law.update[port] for port in constant}
+    settled[np.ix_(others, others)] = _at_rest(A[np.ix_(others, others)])
+
     correction = np.zeros((len(A), 2 * law.plant.ninputs))
-    if not law.own:
-        return rest, correction
-
-    every = np.eye(len(A))[:, own]
-    choices = [integrators, every]
     if law.frequencies:
-        choices = [every[:, np.repeat(law.frequencies, 2) == 0] if 0 in law.frequencies else every]
+        correction[own] = _for_internal_model(on_memory[:, own], law.frequencies)
+    elif law.own:
+        settled[own, own], correction[own] = _for_compensator(A[own, own], on_memory[:, own])
 
-    for directions in filter(np.size, choices):
-        gain = on_memory @ directions
-        d = power_of_two(np.abs(gain).max(axis=1))
-        left = np.eye(len(gain)) - on_memory @ correction
-        correction += directions @ (pseudo_inverse(gain / d[:, None], _ZERO) / d) @ left
-    return rest, correction
+    constant = [port for port in law.update if port not in ("memory", "saturation_error")]
+    return TakeOver({port: settled @ law.update[port] for port in constant}, correction)
 
 
-def _at_rest(A: Array) -> tuple[Array, Array]:
-    """A pseudo-inverse of ``I - A``, and a basis of the states that ``A`` leaves as they are."""
+def _at_rest(A: Array) -> Array:
+    """A pseudo-inverse of ``I - A``."""
     if not A.size:
-        return A, A
+        return A
     d = balancing_scales(A)
     U, sigma, Vt = np.linalg.svd(np.eye(len(A)) - A * (d / d[:, None]))
     moves = sigma > _ZERO
-    return d[:, None] * (Vt[moves].T / sigma[moves]) @ U[:, moves].T / d, d[:, None] * Vt[~moves].T
+    return d[:, None] * (Vt[moves].T / sigma[moves]) @ U[:, moves].T / d
+
+
+def _for_internal_model(C: Array, frequencies: tuple[float, ...]) -> Array:
+    """The least correction of the integrators, or of the resonators if there are none."""
+    directions = np.eye(C.shape[1])
+    if 0 in frequencies:
+        directions = directions[:, np.repeat(frequencies, 2) == 0]
+
+    gain = C @ directions
+    d = power_of_two(np.abs(gain).max(axis=1))
+    return directions @ (pseudo_inverse(gain / d[:, None], _ZERO) / d)
+
+
+def _for_compensator(A: Array, C: Array) -> tuple[Array, Array]:
+    """Its part of ``settled``, and its correction."""
+    modes = split_modes(A)
+
+    # An integrator has no steady state, and that of a leaky one is huge. Both start from zero.
+    settled = np.zeros_like(A)
+    for mode in modes:
+        if mode.speed > CLUSTERED:
+            settled += mode.right @ np.linalg.solve(np.eye(len(mode.block)) - mode.block, mode.left)
+
+    units = power_of_two(np.abs(C @ joined_modes(modes).right).max(axis=1))[:, None]
+    chosen = _slowest_for_each_input(modes, C / units)
+    if not chosen:
+        return settled, np.zeros_like(C.T)
+
+    slow = joined_modes(chosen)
+    correction = slow.right @ _smoothest_inverse(C @ slow.right, slow.block, units)
+    # The correction would undo part of the steady state. Leave that part out, since it may be large.
+    return settled - correction @ (C @ settled), correction
+
+
+def _slowest_for_each_input(modes: list[Mode], C: Array) -> list[Mode]:
+    """In turn, each mode that moves the command in a direction in which no slower one does."""
+    chosen = []
+    unreached = np.eye(len(C))
+    for mode in modes:
+        gain = C @ mode.right
+        if not unreached.size or norm(gain) <= _ZERO * norm(np.abs(C) @ np.abs(mode.right)):
+            continue
+
+        U, sigma, _ = np.linalg.svd(unreached.T @ gain)
+        rank = np.count_nonzero(sigma > _WEAK * norm(gain))
+        if rank:
+            chosen.append(mode)
+            unreached = unreached @ U[:, rank:]
+    return chosen
+
+
+def _smoothest_inverse(C: Array, A: Array, units: Array) -> Array:
+    """A least-squares inverse of ``C``, for modes with the matrix ``A``.
+
+    A double integrator or a conjugate pair has states to spare. They are chosen so that the first differences
+    of the correction's free response vanish, and then the second, and so on.
+    """
+    _, sigma, Vt = np.linalg.svd(C / units)
+    rank = np.count_nonzero(sigma > _ZERO * sigma[0])
+    used, spare = np.hsplit(Vt.T, [rank])
+    weights = units if rank == len(C) else np.ones_like(units)
+    inverse = used @ np.linalg.pinv(C @ used / weights) / weights.T
+
+    difference = C / units
+    for _ in range(spare.shape[1]):
+        difference = difference @ (A - np.eye(len(A)))
+        if not (spare.size and difference.any()):
+            break
+
+        U, sigma, Vt = np.linalg.svd(difference @ spare)
+        rank = np.count_nonzero(sigma > _WEAK * norm(difference))
+        inverse -= spare @ (Vt[:rank].T / sigma[:rank]) @ U[:, :rank].T @ difference @ inverse
+        spare = spare @ Vt[rank:].T
+    return inverse

@@ -76,9 +76,12 @@ class CallDriver:
     def steppers(self, runs: int) -> list[Stepper]:
         """The object itself for one fresh run, and otherwise a copy for each."""
         stepper = self.gain
-        if isinstance(stepper, Controller) and not self.resumes:  # a subclass with a step of its own
+        if isinstance(stepper, Controller):  # a subclass with a step of its own
             stepper = copy.deepcopy(stepper)
-            stepper.reset()
+            stepper._is_simulated = True
+            if not self.resumes:
+                stepper.reset()
+
         if runs == 1 and not self.resumes:
             return [stepper]
         return [copy.deepcopy(stepper) for _ in range(runs)]

@@ -65,7 +65,9 @@ def test_a_pi_controller_under_a_limit_follows_hanus_and_does_not_wind_up():
     assert abs(x[0] - 0.3) < 0.01
 
 
-@pytest.mark.parametrize("controller", [pi(0), pi(0.05), al.series(pi(), al.Bimatrix(1, 1))])
+@pytest.mark.parametrize(
+    "controller", [al.series(pi(), al.Bimatrix(1, 1)), W(np.diag([1, 0.5]), [1, 1], [0, 1])]
+)
 def test_an_integrator_with_no_anti_windup_warns_under_a_limit(controller):
     law = al.error_feedback(LAG, controller)
     assert not law.to_dict()["Wc"].any() and al.Controller(law).limit is None

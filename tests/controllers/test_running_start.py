@@ -128,3 +128,18 @@ def test_resume_needs_a_controller_and_no_other_start(rng):
         al.simulate(design.plant, 0, 3, gain=design, resume=True)
     with pytest.raises(ValueError, match="initial_estimate and resume"):
         al.simulate(design.plant, 0, 3, gain=al.Controller(design), resume=True, initial_estimate=np.ones(4))
+
+
+def test_a_feedforward_with_the_callers_waiting_inputs_warns():
+    controller = al.Controller(al.lqr(al.sample(-1, 1, dt=0.1, delay=1), 1, 1))
+    controller.step([1, 0], feedforward=0), controller.step(1, feedforward=2)
+    with pytest.warns(UserWarning, match="Pass only the measured states"):
+        controller.step([1, 0], feedforward=2)
+
+
+def test_assigning_the_memory_keeps_the_waiting_inputs():
+    servo = al.lqi(al.sample(-1, 1, dt=0.1, delay=1), 1, 1, 1)
+    controller = al.Controller(servo)
+    waiting = controller.step(5j)
+    controller.memory = 2
+    assert controller.step(1) == pytest.approx(-servo.K([1, *waiting, 2]))

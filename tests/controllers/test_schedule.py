@@ -38,7 +38,10 @@ def stepped(design, **parameter):
     rng, controller = np.random.default_rng(1), al.Controller(design, limit=20)
     controller.take_over(1j, state=[1, 0], output=1, **parameter)
     signals = gaussian(rng, 30, 5)
-    return np.array([controller.step(s[:2], *s[2:4], feedforward=10 * s[4], **parameter) for s in signals])
+    measured = 1 if "delay" in getattr(design, "designs", [design])[0].plant.state_labels[-1] else 2
+    return np.array(
+        [controller.step(s[:measured], *s[2:4], feedforward=10 * s[4], **parameter) for s in signals]
+    )
 
 
 @pytest.mark.parametrize("kind", DESIGNS)
