@@ -12,7 +12,7 @@ from .._models.plant import Plant
 from .._models.widely_linear import WidelyLinearSystem
 from .._numerics.linalg import Array, under_feedback
 from .._numerics.poles import spectral_radius
-from .._numerics.real_form import Realization, is_linear, kept_linear, pair_indices
+from .._numerics.real_form import Realization, is_linear, kept_linear
 from .interconnection import Exogenous, filled, interconnect
 
 
@@ -41,7 +41,7 @@ def closed_loop(law: Law) -> Plant:
 
 def input_sensitivity(plant: Plant, law: Law) -> Plant:
     """From a disturbance to the input that the plant receives."""
-    law = law.remembering
+    law = law.running_on(plant)
     eye = np.eye(2 * plant.ninputs)
     received = Probe(np.zeros((len(eye), 2 * plant.nstates)), eye, eye)
     matrices = closed_matrices(plant, law, "disturbance", plant.ninputs, received)
@@ -52,6 +52,8 @@ def output_sensitivity(plant: Plant, law: Law) -> Plant:
     """From a signal that is added to the measurement to that measurement."""
     labels = plant.output_labels
     if law.reads("state"):  # any output that the law reads is then that of the measured state
+        if not law.has_layout_of(plant):
+            law = law.running_on(plant)
         A, B, C, D = plant._paired
         law = law.substitute("output", {"state": C, "applied": D})
         law = replace(law, gains=(*law.gains, C, D))
@@ -61,15 +63,6 @@ def output_sensitivity(plant: Plant, law: Law) -> Plant:
     measured = Probe(plant._paired.C, plant._paired.D, np.eye(2 * plant.noutputs))
     matrices = closed_matrices(plant, law, "measurement_noise", plant.noutputs, measured)
     return _as_plant(matrices, plant, law, with_suffix(labels, "dist"), labels)
-
-
-def reference_response(plant: Plant, law: Law) -> Realization:
-    """From the reference to the tracked outputs, and then the inputs."""
-    _, B, C, D = plant._paired
-    tracked = pair_indices(law.tracked_outputs)
-    probe = Probe(np.vstack([C[tracked], 0 * B.T]), np.vstack([D[tracked], np.eye(B.shape[1])]))
-    law = law.with_reference(quietly=True).remembering
-    return closed_matrices(plant, law, "reference", len(tracked) // 2, probe)
 
 
 def loop_radius(plant: Plant, law: Law) -> float:

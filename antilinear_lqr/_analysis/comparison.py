@@ -9,8 +9,9 @@ from .._numerics.linalg import Array
 from .._numerics.poles import MARGINAL, eigenvalues
 from .._numerics.real_form import Realization
 from .._numerics.transfer import Transfer
-from .closed_loop import input_sensitivity, reference_response
+from .closed_loop import input_sensitivity
 from .margins import disk_margins
+from .open_loop import open_loop
 
 # The share of the design's disk margin that the law must keep.
 _KEPT = 0.8
@@ -40,7 +41,7 @@ def shortfall(law: Law, design: Law) -> str | None:
     if gap > _DIFFERENCE:
         return f"has an input sensitivity that differs from a design's by {gap:.2g}"
 
-    if not design.is_regulator or design.set_points.holds_all:
+    if not design.is_regulator or design.steers_everywhere:
         gap = _distance(_to_tracked(plant, law), _to_tracked(plant, design))
         if gap > _DIFFERENCE:
             return f"has a response to the reference that differs from a design's by {gap:.2g}"
@@ -54,9 +55,11 @@ def shortfall(law: Law, design: Law) -> str | None:
 
 
 def _to_tracked(plant: Plant, law: Law) -> Realization:
-    A, B, C, D = reference_response(plant, law)
-    tracked = B.shape[1]
-    return Realization(A, B, C[:tracked], D[:tracked])
+    """From the reference."""
+    loop = open_loop(plant, law)
+    A, B, C, D = loop.closed(loop.gain(loop.command))
+    tracked = slice(2 * loop.sizes.tracked)
+    return Realization(A, B[:, tracked], C[tracked], D[tracked, tracked])
 
 
 def _lost_angles(law: Law, design: Law) -> list[float]:

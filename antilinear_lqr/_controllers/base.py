@@ -77,12 +77,7 @@ class TimeInvariant(Feedback, Generic[MatrixT]):
         """
         require_choice("at", at, "input", "output")
         law = self._law()
-        plant = law.plant if plant is None else as_plant(plant)
-        law.require_fit(plant, "The controller")
-        if not plant._has_period_of(law.plant):
-            raise ValueError(
-                f"plant must have the design's sampling period, {law.plant.dt:g}; got {plant.dt:g}."
-            )
+        plant = true_plant(law, plant)
 
         form = input_sensitivity if at == "input" else output_sensitivity
         return cast(WidelyLinearSystem, form(plant, law))
@@ -99,7 +94,9 @@ class TimeInvariant(Feedback, Generic[MatrixT]):
         Parameters
         ----------
         plant : AntilinearSystem or WidelyLinearSystem, optional
-            The true plant; by default the design's own.
+            The true plant; by default the design's own. It may have another delay. State feedback finds its
+            measured states by name if this plant has them all, so that it may have more modes too, and
+            otherwise by position among the states that are not waiting inputs.
 
         Returns
         -------
@@ -158,3 +155,15 @@ class TimeInvariant(Feedback, Generic[MatrixT]):
 
         angles, points = loci(S)
         return plot_nyquist(angles, points, margins.gain, label, ax)
+
+
+def true_plant(law: Law, plant: object) -> Plant:
+    """A plant on which the law can be judged; by default its model."""
+    if plant is None:
+        return law.plant
+
+    plant = as_plant(plant)
+    law.require_fit(plant, "The controller")
+    if not plant._has_period_of(law.plant):
+        raise ValueError(f"plant must have the design's sampling period, {law.plant.dt:g}; got {plant.dt:g}.")
+    return plant

@@ -14,20 +14,34 @@ from .._numerics.linalg import Array
 from .._numerics.real_form import Realization, to_stacked
 
 
-def export(law: Law, name: str | None, reference: bool, applied_input: bool) -> StateSpace:
+def export(
+    law: Law, name: str | None, reference: bool, applied_input: bool, measured_only: bool
+) -> StateSpace:
     """The real system from the law's measurement, and from any ports asked for, to the plant's input."""
     from .._python_control import statespace, varying_gain
 
     if name is not None and not isinstance(name, str):
         raise TypeError(f"name must be text; got {describe(name)}.")
+    remembers = measured_only and bool(law.waiting)
+    if remembers and law.horizon is not None:
+        raise ValueError(
+            "measured_only is not for a plan, whose export has no state. Step it with Controller."
+        )
+
     plant = law.plant
-    law, ports = _with_ports(law, reference, applied_input)
+    law, ports = _with_ports(law.remembering if remembers else law, reference, applied_input)
     extra = {f"{port} ports": ports[port] for port in ports if port in ("reference", "applied")}
     plant._check_wiring(name, "state" in ports, **extra)
 
+    A, B, C, D = _matrices(law, ports)
+    if remembers:  # the state is the first port
+        unused = law.waiting + [plant.nstates + i for i in law.waiting]
+        B = np.delete(B, unused, axis=1)
+        D = np.delete(D, unused, axis=1)
+        ports["state"] = [ports["state"][i] for i in law.measured]
+
     inputs = [label for labels in ports.values() for label in real_labels(labels)]
     names = {"name": name, "inputs": inputs, "outputs": real_labels(plant.input_labels)}
-    A, B, C, D = _matrices(law, ports)
     if law.horizon is not None:
         return varying_gain(D, plant.dt, **names)
     return statespace(A, B, C, D, plant.dt, states=real_labels(law.memory_labels), **names)
@@ -44,7 +58,7 @@ def law_arrays(law: Law) -> dict[str, Array]:
 
 def reference_arrays(law: Law) -> dict[str, Array]:
     """What a regulator's reference adds to its memory and its command, if its plant can hold every one."""
-    if not law.is_regulator or law.plant.noutputs > law.plant.ninputs or not law.set_points.holds_all:
+    if not law.is_regulator or not law.steers_everywhere:
         return {}
     law, _ = _with_ports(law, True, False)
     _, B, _, D = _matrices(law, ["reference"])

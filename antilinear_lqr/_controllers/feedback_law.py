@@ -43,13 +43,18 @@ class FeedbackLaw(TimeInvariant):
         return f"<FeedbackLaw: {sizes}, on the {law.measurement}>"
 
     def to_statespace(
-        self, *, name: str | None = None, reference: bool | None = None, applied_input: bool = False
+        self,
+        *,
+        name: str | None = None,
+        reference: bool | None = None,
+        applied_input: bool = False,
+        measured_only: bool = False,
     ) -> StateSpace:
         """Export the controller to python-control, minus sign included.
 
         Parameters
         ----------
-        name, reference, applied_input
+        name, reference, applied_input, measured_only
             As for `Compensator.to_statespace`. By default all but a regulator have inputs for the reference.
 
         Returns
@@ -59,7 +64,7 @@ class FeedbackLaw(TimeInvariant):
         law = self._law()
         if reference is None:
             reference = not law.is_regulator
-        return export(law, name, reference, applied_input)
+        return export(law, name, reference, applied_input, measured_only)
 
     def to_dict(self) -> dict[str, Array]:
         """Collect plain arrays for ``scipy.io.savemat`` or ``numpy.savez``.

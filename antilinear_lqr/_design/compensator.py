@@ -82,7 +82,12 @@ class Compensator(TimeInvariant[MatrixT]):
         return self.estimator.warnings + self.regulator.warnings
 
     def to_statespace(
-        self, *, name: str | None = None, reference: bool = False, applied_input: bool = False
+        self,
+        *,
+        name: str | None = None,
+        reference: bool = False,
+        applied_input: bool = False,
+        measured_only: bool = False,
     ) -> StateSpace:
         """Export the controller to python-control, from ``y`` to ``u``, minus sign included.
 
@@ -94,6 +99,10 @@ class Compensator(TimeInvariant[MatrixT]):
         applied_input : bool
             Adds inputs such as ``u_applied_re[0]`` for what the actuator gave. Without them the estimator
             assumes that the command was applied.
+        measured_only : bool
+            For state feedback on a delayed plant: whether it keeps its own copy of the waiting inputs, as on
+            a machine. By default it reads them as if they were measured, which makes margins look too good.
+            With an estimator it changes nothing.
 
         Returns
         -------
@@ -105,7 +114,7 @@ class Compensator(TimeInvariant[MatrixT]):
         UserWarning
             If ``control.interconnect`` would miswire the names.
         """
-        return export(self._law(), name, reference, applied_input)
+        return export(self._law(), name, reference, applied_input, measured_only)
 
     def to_dict(self) -> dict[str, Array]:
         """Collect plain arrays for ``scipy.io.savemat`` or ``numpy.savez``.

@@ -72,7 +72,9 @@ class OptimalGain(Feedback, Generic[MatrixT]):
             )
         return float(cost[0]) if x.ndim == 1 else cost
 
-    def controller(self, *, name: str | None = None, reference: bool = False) -> StateSpace:
+    def controller(
+        self, *, name: str | None = None, reference: bool = False, measured_only: bool = False
+    ) -> StateSpace:
         """Export the feedback ``u = -K x`` to python-control, minus sign included.
 
         Parameters
@@ -80,6 +82,8 @@ class OptimalGain(Feedback, Generic[MatrixT]):
         name : str, optional
         reference : bool
             Adds inputs such as ``y_ref_re[0]`` for the reference.
+        measured_only : bool
+            As for `Compensator.to_statespace`. A plan with waiting inputs cannot be exported so.
 
         Returns
         -------
@@ -94,7 +98,7 @@ class OptimalGain(Feedback, Generic[MatrixT]):
         UserWarning
             If ``control.interconnect`` would miswire the names.
         """
-        return export(self._law(), name, reference, applied_input=False)
+        return export(self._law(), name, reference, applied_input=False, measured_only=measured_only)
 
     def _law(self) -> Law:
         return Law.of_gain(self.plant, real_map(self.K))

@@ -202,13 +202,18 @@ class Servo(Unpacks[Bimatrix], TimeInvariant[Bimatrix], Generic[MatrixT]):
         return Proof(False, None, None, f"for the estimator, {dual.reason}", rtol)
 
     def to_statespace(
-        self, *, name: str | None = None, reference: bool = True, applied_input: bool = False
+        self,
+        *,
+        name: str | None = None,
+        reference: bool = True,
+        applied_input: bool = False,
+        measured_only: bool = False,
     ) -> StateSpace:
         """Export the controller to python-control, minus sign included.
 
         Parameters
         ----------
-        name, reference, applied_input
+        name, reference, applied_input, measured_only
             As for `Compensator.to_statespace`. ``applied_input`` also gives the anti-windup its signal.
 
         Returns
@@ -218,7 +223,7 @@ class Servo(Unpacks[Bimatrix], TimeInvariant[Bimatrix], Generic[MatrixT]):
             It then integrates its model's ``C(x) + D(u)``, where `simulate` and `margins` take the plant's
             output. The two differ if the true ``C`` or ``D`` does, or a disturbance passes through ``D``.
         """
-        return export(self._law(), name, reference, applied_input)
+        return export(self._law(), name, reference, applied_input, measured_only)
 
     def to_dict(self) -> dict[str, Array]:
         """Collect plain arrays for ``scipy.io.savemat`` or ``numpy.savez``.

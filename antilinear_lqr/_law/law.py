@@ -24,7 +24,7 @@ from .._models.plant import Plant
 from .._models.steady_state import SetPoints
 from .._numerics.linalg import Array, under_feedback
 from .._numerics.poles import MARGINAL, spectral_radius
-from .._numerics.real_form import kept_linear, pair_indices
+from .._numerics.real_form import kept_linear, pair_indices, paired
 
 Port = Literal["memory", "state", "output", "reference", "applied", "saturation_error"]
 PORTS: tuple[Port, ...] = get_args(Port)
@@ -132,19 +132,47 @@ class Law:
     def require_fit(self, plant: Plant, name: str) -> None:
         """The controller ``name`` runs on its own model, which may be wrong, but the signals must fit."""
         model = self.plant
-        counts = {"inputs": (model.ninputs, plant.ninputs)}
-        if self.reads("state"):
-            counts["states"] = model.nstates, plant.nstates
-        if self.reads("output"):
-            counts["outputs"] = model.noutputs, plant.noutputs
-
-        for signals, (ours, theirs) in counts.items():
-            if ours != theirs:
-                raise ValueError(f"{name} was designed for {ours} {signals}; plant has {theirs}.")
+        if model.ninputs != plant.ninputs:
+            raise ValueError(f"{name} was designed for {model.ninputs} inputs; plant has {plant.ninputs}.")
+        if self.reads("state") and self.sensors(plant) is None:
+            raise ValueError(
+                f"{name} was designed for {model.nstates} states; plant has {plant.nstates}. Give the "
+                f"{len(self.measured)} measured ones the same names in both, with states=."
+            )
+        if self.reads("output") and model.noutputs != plant.noutputs:
+            raise ValueError(f"{name} was designed for {model.noutputs} outputs; plant has {plant.noutputs}.")
 
         _, _, C, _ = plant._working
         if self.estimates and C is None:
             raise ValueError(f"{name} has an estimator, which measures the output through C; plant has no C.")
+
+    def sensors(self, plant: Plant) -> list[int] | None:
+        """Where the `measured` states are in the true plant: by name, or else by position, or else None."""
+        model = self.plant
+        if plant is model:
+            return self.measured
+
+        if model._states and plant._states:
+            names = [model._states[i] for i in self.measured]
+            if set(names) <= set(plant._states):
+                return [plant._states.index(name) for name in names]
+
+        waiting = waiting_states(plant)
+        if plant.nstates - len(waiting) == len(self.measured):
+            return [i for i in range(plant.nstates) if i not in waiting]
+        return self.measured if plant.nstates == model.nstates else None
+
+    def has_layout_of(self, plant: Plant) -> bool:
+        """Whether the plant's state can stand for the model's."""
+        return plant.nstates == self.plant.nstates and self.sensors(plant) == self.measured
+
+    def running_on(self, plant: Plant) -> Law:
+        """The `remembering` law, with its terms in the state taken to the state of a plant that fits."""
+        if not self.reads("state") or self.has_layout_of(plant):
+            return self.remembering
+        selection = np.zeros((self.plant.nstates, plant.nstates))
+        selection[self.measured, self.sensors(plant)] = 1
+        return self.remembering.substitute("state", {"state": paired(selection)})
 
     def reads(self, port: Port) -> bool:
         return port in self.command or port in self.update
@@ -259,6 +287,11 @@ class Law:
     @cached_property
     def set_points(self) -> SetPoints:
         return SetPoints(*self.plant._paired)
+
+    @property
+    def steers_everywhere(self) -> bool:
+        """Whether a regulator's model can hold every reference."""
+        return self.plant.noutputs <= self.plant.ninputs and self.set_points.holds_all
 
     @cached_property
     def steering(self) -> Array:

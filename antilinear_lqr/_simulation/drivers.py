@@ -31,6 +31,8 @@ class LawDriver:
     law: Law
     """With its copy of any waiting inputs, and with a gain for each sample if it varies."""
     limit: Limit
+    plant: Plant
+    """The true one."""
 
     @property
     def memory_size(self) -> int:
@@ -51,8 +53,16 @@ class LawDriver:
         if self.resumes:
             memory[:] = self.gain._memory.values
         elif self.gain is not None and self.law.waiting:
-            memory[:, -len(self.law.waiting) :] = x0[self.law.waiting].T
+            memory[:, -len(self.law.waiting) :] = self._waiting_in(x0).T
         return as_pairs(memory)
+
+    def _waiting_in(self, x0: Array) -> Array:
+        """The model's waiting inputs. With another delay, those that the plant lacks by name are zero."""
+        law = self.law
+        if law.has_layout_of(self.plant):
+            return x0[law.waiting]
+        rows = dict(zip(self.plant.state_labels, x0, strict=True))
+        return np.array([rows.get(law.plant.state_labels[i], 0 * x0[0]) for i in law.waiting])
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +120,8 @@ def driver_of(gain: Any, plant: Plant, steps: int, resume: bool) -> Driver:
     if law.horizon is not None:
         law = _for_each_sample(law, gain._memory.steps if resume else 0, steps)
     if gain is not None:  # an open loop remembers nothing
-        law = law.remembering
-    return LawDriver(gain, resume, law, limit)
+        law = law.running_on(plant)
+    return LawDriver(gain, resume, law, limit, plant)
 
 
 def _for_each_sample(plan: Law, first: int, steps: int) -> Law:

@@ -51,6 +51,8 @@ def simulate(
     Parameters
     ----------
     plant : AntilinearSystem or WidelyLinearSystem
+        It may differ from the controller's model, also in its delay and its number of states; see
+        `Design.margins`.
     x0 : (n,) or (n, runs) array_like
         The initial state, or several as columns. A single column is one state. State feedback takes its
         copy of any waiting inputs from it, and from then on remembers its own commands.
