@@ -8,6 +8,7 @@ import copyreg as _copyreg
 import typing as _typing
 
 from ._analysis.margins import Margins
+from ._assessment.assess import Assessment, assess
 from ._codegen.c_code import CCode, to_c
 from ._controllers.controller import Controller
 from ._controllers.feedback_law import FeedbackLaw
@@ -60,6 +61,7 @@ compiled: bool = _riccati_compiled and _loop_compiled
 __all__ = [
     "AccuracyWarning",
     "AntilinearSystem",
+    "Assessment",
     "Batch",
     "BatchWarning",
     "Bimatrix",
@@ -92,6 +94,7 @@ __all__ = [
     "TransformedDARE",
     "WidelyLinearSystem",
     "append",
+    "assess",
     "circular_noise",
     "compiled",
     "equilibrium",

@@ -200,6 +200,13 @@ def report_costs(quick):
     }
     for points in ["5 points"] if quick else ["5 points", "200 points"]:
         contests[f"the same, scheduled over {points}"] = [points, "Controller.step"], "motor", 2, quick, True
+    contests["assess of a motor on three corners"] = (
+        ["assess", "margins of each"],
+        "nameplate",
+        2,
+        quick,
+        True,
+    )
     limited = ["with feedforward", "simulate with a limit"], "nameplate", 2, quick, True
     contests["4,000 limited steps with feedforward and a disturbance"] = limited
     rows = []

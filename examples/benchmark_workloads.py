@@ -277,6 +277,20 @@ def ours_margins(*nameplate):
     return lambda: np.array(servo.margins().disk)
 
 
+def motor_corners(Rs, Ld, Lq, speed, dt):
+    return [motor_plant(Rs, factor * Ld, factor * Lq, speed, dt) for factor in (0.7, 1, 1.3)]
+
+
+def ours_assess(*nameplate):
+    servo, corners = motor_servo(*nameplate), motor_corners(*nameplate)
+    return unanswered(lambda: al.assess(servo, corners))
+
+
+def each_margins(*nameplate):
+    servo, corners = motor_servo(*nameplate), motor_corners(*nameplate)
+    return unanswered(lambda: [servo.margins(plant) for plant in corners])
+
+
 def disk_margins(*nameplate):
     """Its two real inputs may change apart, with a scaling for each frequency, so it differs a little."""
     import control
@@ -355,6 +369,8 @@ CONTENDERS = {
     "simulate with a limit": ours_limited,
     "input_output_response": clipped_loop,
     "margins": ours_margins,
+    "assess": ours_assess,
+    "margins of each": each_margins,
     "disk_margins (slycot)": disk_margins,
     "Estimator.filter": ours_filter,
     "frequency_response": ours_response,

@@ -238,3 +238,30 @@ def _crossings(H: Transfer, level: float) -> Array:
                 break
         speeds = speeds[speeds < speeds.max() / _SLOWER]
     return np.concatenate(found)
+
+
+def distance_to_level(H: Transfer, angle: float, level: float) -> float:
+    """The least change of ``angle``, to either side, at which a scalar ``|H|`` has fallen to the level.
+
+    It is above the level at ``angle``. The result is infinite if it stays there.
+    """
+    from scipy.optimize import brentq
+
+    def excess(offset: float) -> float:
+        return abs(H.unchecked(angle + offset).item()) - level
+
+    crossings = _crossings(H, level) - angle
+    least = math.inf
+    for side in (1, -1):
+        # The gain keeps to one side of the level between two candidates, so try their midpoints.
+        ends = np.unique(np.r_[0, (side * crossings) % (2 * np.pi), np.pi])
+        ends = ends[ends <= np.pi]
+        inside = 0.0
+        for trial in [*(ends[:-1] + ends[1:]) / 2, np.pi]:
+            if inside >= least:
+                break
+            if excess(side * trial) < 0:
+                least = min(least, abs(brentq(excess, side * inside, side * trial, xtol=1e-12 * trial)))
+                break
+            inside = trial
+    return least

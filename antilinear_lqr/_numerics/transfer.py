@@ -24,6 +24,7 @@ from .balancing import balancing_scales, diagonal_similarity
 from .linalg import EPS, Array, accumulate, add_product, identity, ldexp, mul, power_of_two, solve
 from .multiword import Multiword
 from .poles import ON_CIRCLE, eigenvectors, irreducible_blocks, slow_exponents
+from .real_form import Realization
 
 # The entries of the states for one chunk of frequencies.
 _CHUNK_ENTRIES = 2**18
@@ -72,6 +73,20 @@ class Transfer:
     def with_feedthrough(self, D: Array) -> Transfer:
         other = copy.copy(self)
         other.D = D
+        return other
+
+    @property
+    def triangular(self) -> Realization:
+        """The same system with the state matrix ``I + T``. Its ``A`` is ``T`` alone, with all its digits."""
+        return Realization(self._T, self._input, self._output, self.D)
+
+    def between(self, outputs: Array, inputs: Array) -> Transfer:
+        """``outputs @ H @ inputs``, with no new reduction."""
+        other = self.with_feedthrough(outputs @ self.D @ inputs)
+        other.B = self.B @ inputs
+        other.C = outputs @ self.C
+        other._input = self._input @ inputs
+        other._output = outputs @ self._output
         return other
 
     def scaled(self, d: Array) -> Transfer:

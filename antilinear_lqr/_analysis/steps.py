@@ -1,0 +1,121 @@
+"""The answer of a loop to a step, in every direction at once.
+
+Let one entry of the loop's input be ``c exp(j angle k)`` from rest, with ``|c| = 1``. The loop is linear over
+the reals, so each output, divided by that input, is ``Y1[k] + Y2[k] ~c / c``.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from .._law.law import Law
+from .._models.plant import Plant
+from .._numerics.linalg import Array
+from .._numerics.transfer import Transfer
+from .._numerics.transient import Transient
+from .open_loop import OpenLoop, Sizes, is_ordinary, open_loop
+
+
+class Phasors(NamedTuple):
+    """Each has the shape (..., output, time)."""
+
+    direct: Array
+    """``Y1``."""
+    mirror: Array
+    """The conjugate of ``Y2``, turned back by twice the angle so that it settles too."""
+
+    @classmethod
+    def of(cls, rows: Array, is_ordinary: bool) -> Phasors:
+        """From the rows of `OpenLoop.sequences`."""
+        if is_ordinary:
+            return cls(rows, np.zeros((*rows.shape[:-1], 1)))
+        outputs = rows.shape[-2] // 2
+        return cls(rows[..., :outputs, :], rows[..., outputs:, :])
+
+    @property
+    def modulus(self) -> Array:
+        """In the worst direction."""
+        return np.abs(self.direct) + np.abs(self.mirror)
+
+
+class StepCurves(NamedTuple):
+    """The worst over all directions, at each sample of a step of the reference. The last axis is time."""
+
+    lowest: Array
+    highest: Array
+    """The stepped output, along its reference."""
+    across: Array
+    """For each tracked output, its part across the reference; all of it, if it is not the stepped one."""
+    inputs: Array
+    """The modulus of each."""
+
+    @classmethod
+    def of(cls, Y: Phasors, stepped: int, sizes: Sizes) -> StepCurves:
+        mirror = np.abs(Y.mirror)
+        moduli = np.abs(Y.direct) + mirror
+        own = Y.direct[..., stepped, :]
+        spread = mirror[..., stepped, :]
+
+        across = moduli[..., : sizes.tracked, :]
+        across[..., stepped, :] = np.abs(own.imag) + spread
+        return cls(own.real - spread, own.real + spread, across, moduli[..., sizes.tracked :, :])
+
+
+def sums_by_direction(Y: Phasors, angles: Array, directions: int) -> Array:
+    """The sum of each output's modulus, for evenly spaced values of ``~c / c`` along a new last axis.
+
+    ``angles`` are those of the input at each sample.
+    """
+    if not Y.mirror.any():
+        return np.abs(Y.direct).sum(axis=-1)[..., None].repeat(directions, axis=-1)
+
+    # The squared modulus is |Y1|^2 + |Y2|^2 + 2 Re(Y1 ~Y2 c / ~c).
+    cross = 2 * Y.direct * Y.mirror
+    if angles.any():
+        cross *= np.exp(2j * angles)
+    terms = np.stack([np.abs(Y.direct) ** 2 + np.abs(Y.mirror) ** 2, cross.real, cross.imag], axis=-2)
+
+    phases = 2 * np.pi * np.arange(directions) / directions
+    squares = np.c_[np.ones(directions), np.cos(phases), np.sin(phases)] @ terms
+    return np.sqrt(np.abs(squares, out=squares), out=squares).sum(axis=-1)
+
+
+class Step(NamedTuple):
+    """The rows of `OpenLoop.sequences`, over the input, as a steady response and a transient."""
+
+    steady: Array
+    """A column."""
+    transient: Transient
+
+
+class ClosedLoop:
+    """A stable loop, on the triangular form of its `Transfer`, whose powers keep their digits."""
+
+    def __init__(self, loop: OpenLoop) -> None:
+        self.open = loop
+        self.sizes = loop.sizes
+        self.transfer = Transfer(*loop.closed(loop.gain(loop.command)))
+        self.radius = float(np.abs(self.transfer.poles).max())
+
+    def step(self, entry: int, angle: float, outputs: int | None = None) -> Step:
+        """For that entry of ``e``, and the first so many outputs."""
+        rows = self.open.sequences
+        count = len(rows) // self.open.width
+        rows = rows[np.arange(len(rows)) % count < (outputs or count)]
+        T, b, C, d = self.transfer.between(rows, self.open.phasor(entry)[:, None]).triangular
+
+        eye = np.eye(len(T))
+        x = scipy.linalg.solve_triangular(np.expm1(1j * angle) * eye - T, b, check_finite=False)
+        turning = np.exp(-1j * angle) * (eye + T)
+        return Step(C @ x + d, Transient(turning, C, -x[:, 0], self.radius))
+
+    def phasors(self, rows: Array) -> Phasors:
+        return Phasors.of(rows, self.open.is_ordinary)
+
+
+def closed_on(plant: Plant, law: Law) -> ClosedLoop:
+    loop = open_loop(plant, law)
+    return ClosedLoop(loop.as_ordinary() if is_ordinary(plant, law) else loop)

@@ -1,0 +1,251 @@
+"""The sign-off sheet of a design."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._analysis.figures import FIGURES, Verdict, figures_of, period_of
+from .._arguments import Numbers, describe
+from .._controllers.base import TimeInvariant
+from .._controllers.feedback_law import FeedbackLaw
+from .._controllers.schedule import Schedule
+from .._errors import AccuracyWarning, emit
+from .._hints import Axes
+from .._models.plant import Plant
+from .._numerics.linalg import Array, frozen
+from .._numerics.transient import LONGEST
+from .corners import Corner, as_corners
+from .curves import curves_of
+from .goals import as_band, as_goals, meets
+from .table import Table, time_unit
+
+Plants: TypeAlias = Plant | Iterable[Plant] | Mapping[Any, Any] | None
+Goals: TypeAlias = Mapping[str, Any] | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assessment:
+    """The result of `assess`. It prints as a table, and each figure has an entry for each plant.
+
+    Times are in the units of ``dt``, or in samples if that is True. An unstable loop has margins and a
+    bandwidth of 0, and infinity for the rest but its radius. A figure that does not apply is NaN.
+
+    Attributes
+    ----------
+    names : tuple of str
+        Of the corners.
+    stable : ndarray of bool
+    phase_margin, gain_margin, sensitivity_peak : ndarray
+        As in `Margins`: degrees, the upper factor, and the peak at the input.
+    spectral_radius, time_constant : ndarray
+        Of the loop's slowest pole.
+    settling_time, rise_time : ndarray
+        Into the band around the steady response, and from 10% to 90% of the reference.
+    overshoot, cross_coupling, steady_error : ndarray
+        In percent of the reference.
+    peak_input : ndarray
+        The largest modulus of an input, for a unit step of the reference.
+    bandwidth : ndarray
+        The least offset from the step's frequency at which the direct response has fallen by 3 dB.
+    disturbance_peak, disturbance_area : ndarray
+        The largest modulus of a tracked output, and ``dt`` times its sum, for a unit step at an input.
+    noise_gain : ndarray
+        The rms of the inputs, for circular white noise of unit variance on each measurement.
+    goals : dict
+        For each figure that has a goal, its bound for each plant.
+    band : float
+    dt : True or float
+    warnings : tuple
+        Of responses that were too slow to finish.
+    """
+
+    names: tuple[str, ...]
+    stable: Array
+    phase_margin: Array
+    gain_margin: Array
+    sensitivity_peak: Array
+    spectral_radius: Array
+    time_constant: Array
+    settling_time: Array
+    rise_time: Array
+    overshoot: Array
+    cross_coupling: Array
+    steady_error: Array
+    peak_input: Array
+    bandwidth: Array
+    disturbance_peak: Array
+    disturbance_area: Array
+    noise_gain: Array
+    goals: dict[str, Array]
+    band: float
+    dt: float | bool
+    warnings: tuple[Warning, ...]
+    # The plant, the law and the frequencies of each corner, from which the plot is made.
+    _loops: tuple[tuple[Plant, FeedbackLaw, tuple[float, ...]], ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether every loop is stable, and meets every goal."""
+        return bool(self._passed.all())
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    @property
+    def _passed(self) -> Array:
+        verdicts = [meets(figure, getattr(self, figure), bounds) for figure, bounds in self.goals.items()]
+        return np.all([self.stable, *verdicts], axis=0)
+
+    @property
+    def _table(self) -> Table:
+        figures = {figure: getattr(self, figure) for figure in FIGURES}
+        return Table(list(self.names), self.stable, figures, self.goals, self.dt, self.band)
+
+    def __repr__(self) -> str:
+        return self._table.text()
+
+    def _repr_html_(self) -> str:
+        return self._table.html()
+
+    def to_dict(self) -> dict[str, Array]:
+        """Collect the columns of a table with a row for each plant, as ``pandas.DataFrame`` takes them.
+
+        Returns
+        -------
+        dict of ndarray
+            ``name``, ``stable``, each figure, and ``ok``.
+        """
+        figures = {figure: getattr(self, figure).copy() for figure in FIGURES}
+        return {"name": np.array(self.names), "stable": self.stable.copy(), **figures, "ok": self._passed}
+
+    def plot(self, ax: Sequence[Axes] | Array | None = None) -> Array:
+        """Draw each corner's step, cross-coupling, answer to a disturbance, and input sensitivity.
+
+        The step is shaded between its lowest and its highest over all directions. The sensitivity is the rms
+        gain for an input at one signed frequency. With a conjugate term ``sensitivity_peak`` can lie above
+        it.
+
+        Parameters
+        ----------
+        ax : four matplotlib.axes.Axes, optional
+            Pass those of an earlier plot to compare designs.
+
+        Returns
+        -------
+        ndarray of matplotlib.axes.Axes
+        """
+        from .._plots.assessment import plot_assessment
+
+        slowest = self.time_constant[self.stable].max(initial=0)
+        settling = self.settling_time[np.isfinite(self.settling_time)].max(initial=0)
+        step_span = max(1.5 * settling or 5 * slowest, 10 * self.dt)
+        disturbance_span = max(5 * slowest, step_span)
+
+        corners = []
+        for name, stable, (plant, law, frequencies) in zip(self.names, self.stable, self._loops, strict=True):
+            corner = Corner(name, plant, law._law(), frequencies)
+            with np.errstate(under="ignore"):
+                corners.append((name, curves_of(corner, step_span, disturbance_span) if stable else None))
+        return plot_assessment(corners, self.band, time_unit(step_span, self.dt), ax)
+
+
+def assess(
+    design: TimeInvariant | Schedule,
+    plants: Plants = None,
+    goals: Goals = None,
+    *,
+    frequencies: Numbers | None = None,
+    band: float = 0.02,
+) -> Assessment:
+    r"""Compute every figure of a loop on each of its corners, and check them against goals.
+
+    Each tracked output in turn gets the reference :math:`r_k = c e^{j \omega k dt}` from rest. The loop is
+    linear over the reals, so
+
+    .. math:: y_k / r_k = Y_{1, k} + Y_{2, k} \bar c / c
+
+    and each figure of the step is the worst over all directions :math:`c`. There is no limit, and no horizon:
+    a response is followed until a bound on its tail shows that nothing more can change.
+
+    Parameters
+    ----------
+    design
+        The result of `lqr`, `lqg` or `lqi`, a `FeedbackLaw` or a `Schedule`.
+    plants : plant, list or dict, optional
+        The true plants, as for `Design.margins`; by default the design's own. The keys of a dict are their
+        names. For a schedule it is a dict from each value of the parameter to a plant or a list of them, and
+        by default its points.
+    goals : dict, optional
+        From the name of a figure of `Assessment` to its bound, or to one bound for each plant. The margins
+        and the bandwidth are bounded from below, and the others from above.
+    frequencies : array_like, optional
+        The reference is stepped at the first, and a disturbance at each. By default they are those of a
+        servo's internal model, or 0.
+    band : float
+        The share of the step within which it has settled.
+
+    Returns
+    -------
+    Assessment
+        An unstable corner is a result, not an error.
+
+    Raises
+    ------
+    ValueError
+        If a plant does not fit, a goal names no figure, or its bounds are NaN or of the wrong length.
+
+    Warns
+    -----
+    AccuracyWarning
+        If a response takes over 67 million samples to end. Its figures are then NaN. Also as for the margins.
+
+    Examples
+    --------
+    >>> servo = lqi(sample(-1, 1, dt=0.1, delay=1), [1, 0], 0.1, 0.05)
+    >>> corners = {"nominal": servo.plant, "late": sample(-1, 1, dt=0.1, delay=2)}
+    >>> sheet = assess(servo, corners, {"phase_margin": 30, "settling_time": 5})
+    >>> sheet.ok, sheet.stable
+    (True, array([ True,  True]))
+    """
+    if not isinstance(design, TimeInvariant | Schedule):
+        kinds = "the result of lqr, lqg or lqi, a FeedbackLaw or a Schedule"
+        raise TypeError(f"design must be {kinds}; got {describe(design)}.")
+    corners = as_corners(design, plants, frequencies)
+    bounds = as_goals(goals, len(corners))
+    band = as_band(band)
+
+    sheet = sheet_of(corners, verdicts_of(corners, band), bounds, band)
+    emit(sheet.warnings)
+    return sheet
+
+
+def verdicts_of(corners: list[Corner], band: float) -> list[Verdict]:
+    return [figures_of(corner.plant, corner.law, corner.frequencies, band) for corner in corners]
+
+
+def sheet_of(
+    corners: list[Corner], verdicts: list[Verdict], goals: dict[str, Array], band: float
+) -> Assessment:
+    found: list[Warning] = []
+    slow = [corner.name for corner, verdict in zip(corners, verdicts, strict=True) if verdict.unfinished]
+    if slow:
+        fault = f"On {', '.join(map(repr, slow))} a response does not end within {LONGEST:,} samples"
+        found.append(
+            AccuracyWarning(f"{fault}, and its figures are NaN. See time_constant; sample more slowly.")
+        )
+
+    columns = np.array([verdict.figures for verdict in verdicts]).T
+    return Assessment(
+        names=tuple(corner.name for corner in corners),
+        stable=frozen(np.array([verdict.stable for verdict in verdicts])),
+        **{figure: frozen(column.copy()) for figure, column in zip(FIGURES, columns, strict=True)},
+        goals=goals,
+        band=band,
+        dt=period_of(corners[0].plant, corners[0].law),
+        warnings=tuple(found),
+        _loops=tuple((corner.plant, FeedbackLaw._of(corner.law), corner.frequencies) for corner in corners),
+    )
