@@ -50,6 +50,7 @@ from ._simulation.loops import compiled as _loop_compiled
 from ._simulation.simulate import simulate
 from ._simulation.trajectory import Trajectory
 from ._stein import solve_conjugate_stein
+from ._tuning.tune import tune
 from ._verification.proof import Proof, prove
 from ._verification.report import Report
 from ._verification.verify import verify
@@ -124,6 +125,7 @@ __all__ = [
     "to_real_matrix",
     "to_real_signal",
     "transform_cdare",
+    "tune",
     "verify",
 ]
 

@@ -31,6 +31,8 @@ NEEDS = {
     "disk_margins (slycot)": "slycot",
     "Drake": "pydrake",
     "QuantEcon": "quantecon",
+    "tune": "motulator",
+    "margins of the start": "motulator",
     "proof": "flint",
     "flint product": "flint",
 }
@@ -207,6 +209,8 @@ def report_costs(quick):
         quick,
         True,
     )
+    for job in [] if quick else ["motor", "converter"]:
+        contests[f"tune of the {job}"] = installed("tune", "margins of the start"), "tuning", job, quick, True
     limited = ["with feedforward", "simulate with a limit"], "nameplate", 2, quick, True
     contests["4,000 limited steps with feedforward and a disturbance"] = limited
     rows = []

@@ -291,6 +291,29 @@ def each_margins(*nameplate):
     return unanswered(lambda: [servo.margins(plant) for plant in corners])
 
 
+def tuning_job(name):
+    """The start, the corners and the goals, from the worked example of that name."""
+    if name == "motor":
+        import motor
+
+        start, goals = motor.servo_of(motor.RELUCTANCE, motor.RATED), motor.rivals_figures()
+        return start, motor.corners(), goals
+
+    import grid_converter
+
+    start, corners = grid_converter.servo_of(list(grid_converter.GRID)), grid_converter.corners()
+    area = al.assess(start, corners).disturbance_area.max()
+    return start, corners, {"phase_margin": 35, "overshoot": 10, "disturbance_area": area}
+
+
+def ours_tune(start, corners, goals):
+    return unanswered(lambda: al.tune(start, corners, goals, minimize="settling_time"))
+
+
+def margins_of_start(start, corners, goals):
+    return unanswered(start.margins)
+
+
 def disk_margins(*nameplate):
     """Its two real inputs may change apart, with a scaling for each frequency, so it differs a little."""
     import control
@@ -370,6 +393,8 @@ CONTENDERS = {
     "input_output_response": clipped_loop,
     "margins": ours_margins,
     "assess": ours_assess,
+    "tune": ours_tune,
+    "margins of the start": margins_of_start,
     "margins of each": each_margins,
     "disk_margins (slycot)": disk_margins,
     "Estimator.filter": ours_filter,
@@ -390,6 +415,8 @@ def make_data(family, size):
         return [motor_servo(0.54, 41.5e-3, 6.2e-3, 665, 250e-6)]
     if family == "nameplate":  # the magnet motor of motor.py, at rated speed
         return 3.6, 36e-3, 51e-3, 2 * np.pi * 75, 250e-6
+    if family == "tuning":
+        return tuning_job(size)
     if family == "frequencies":
         A, B, C = (rng.standard_normal(shape) for shape in ((200, 200), (200, 20), (20, 200)))
         plant = al.WidelyLinearSystem(*map(al.Bimatrix.from_real, (0.06 * A, B, C)))

@@ -3,6 +3,8 @@
 docs/cavity.md explains the model and the results. The loop is closed on the cavity of LLRFLibsPy.
 """
 
+import functools
+
 import matplotlib.pyplot as plt
 import numpy as np
 import scipy.signal
@@ -15,6 +17,7 @@ MODE, MODE_BANDWIDTH = -2 * np.pi * 800e3, 1360.7  # the 8 pi / 9 mode, in rad/s
 MODULATOR = al.Bimatrix(1, 0.03 + 0.02j)  # an imbalance of gain and of phase between I and Q
 BEAM, LIMIT = -0.4, 1.0  # voltages over the field's set point, which is 1
 ARRIVAL, STEPS = 20, 150
+GOALS = {"phase_margin": 42, "noise_gain": 150, "peak_input": 150, "time_constant": 1e-3}
 
 
 def cavity(mode=MODE):
@@ -36,18 +39,37 @@ def plant_of(mode=MODE, modulator=MODULATOR):
     return al.series(delay, modulator, cavity(mode))
 
 
-def pi_controller(notch=True):
+def pi_start(notch=True):
     """The notch is a complex zero on the mode, which the samples show at +200 kHz, and a pole behind it."""
     zero, pole = np.exp(1j * MODE * DT) * np.array([np.exp(-MODE_BANDWIDTH * DT), 0.5])
-    pi = al.parallel(42, al.WidelyLinearSystem(1, 42 * 4e4 * DT))
+    pi = al.WidelyLinearSystem(1, 1, 1, 30)
     parts = [(1 - pole) / (1 - zero), al.WidelyLinearSystem(pole, pole - zero, 1, 1)] if notch else []
     return al.error_feedback(plant_of(), al.series(pi, *parts))
 
 
-def servo():
+def servo_start():
     plant, line = plant_of(), np.zeros(DELAY)
     estimator = al.lqe(plant, QN=[*line, 1, 0.1], RN=0.1)
-    return al.lqi(plant, Q=[*line, 1, 0], R=1e-3, QI=0.03, estimator=estimator, form="filter")
+    return al.lqi(plant, Q=[*line, 1, 0], R=1e-3, QI=0.01, estimator=estimator, form="filter")
+
+
+def corners():
+    """The passband mode is not known exactly."""
+    return {f"{shift:+} kHz": plant_of(MODE + 2e3 * np.pi * shift) for shift in (-10, 2)}
+
+
+def tuned(start):
+    return al.tune(start, corners(), GOALS, minimize="disturbance_area")
+
+
+@functools.cache
+def pi_controller():
+    return tuned(pi_start())
+
+
+@functools.cache
+def servo():
+    return tuned(servo_start())
 
 
 def at_set_point(design):
@@ -87,21 +109,18 @@ def in_llrflibs(design, feedforward=False):
 def main():
     figure, axes = plt.subplots(2, 2, figsize=(13, 9), layout="constrained")
     time = 1e6 * DT * np.arange(STEPS + 1)
-    print(f"PI without its notch: {pi_controller(notch=False).margins()}")
+    print(f"PI without its notch: {pi_start(notch=False).margins()}")
     for label, notch in (("PI with a notch", True), ("without", False)):
-        pi_controller(notch).plot_nyquist(plant_of(modulator=1), axes[0, 0], label=label)
-    axes[0, 0].set_title("Nyquist plot, with a balanced modulator")
+        pi_start(notch).plot_nyquist(plant_of(modulator=1), axes[0, 0], label=label)
+    axes[0, 0].set_title("Before tuning, with a balanced modulator")
     for i, (name, design) in enumerate({"PI with a notch": pi_controller(), "servo": servo()}.items()):
         design.plot_nyquist(ax=axes[0, 1], label=name)
-        moved = [design.margins(plant_of(MODE + 2e3 * np.pi * shift)).phase for shift in (-10, 2, 10)]
-        print(
-            f"\n{name}: {design.margins()}\nWith the mode -10, +2 and +10 kHz off: {np.round(moved)} degrees"
-        )
+        wider = corners() | {"0 kHz": plant_of(), "+10 kHz": plant_of(MODE + 2e4 * np.pi)}
+        print(f"\n{name}:\n{al.assess(design, wider)}")
         for feedforward, dashes in ((False, "-"), (True, "--")):
             field, drive = in_llrflibs(design, feedforward)
             error, label = abs(field - 1), name + ", feedforward" * feedforward
-            late = np.flatnonzero(error > 1e-4).max() + 1 - ARRIVAL
-            print(f"{label}: a peak error of {error.max():.1e}, and above 1e-4 for {late} samples")
+            print(f"When the beam arrives, {label}: a peak error of {error.max():.1e}")
             axes[1, 0].semilogy(time, error, f"C{i}{dashes}", label=label)
             axes[1, 1].plot(time, abs(drive), f"C{i}{dashes}")
     axes[1, 0].set(

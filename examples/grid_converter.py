@@ -1,14 +1,12 @@
 """Current control of a converter with an LCL filter, on an unbalanced and distorted grid.
 
-The loop is closed in motulator 0.5.0. docs/grid-converter.md explains the model and the results.
+The loop is closed in motulator. docs/grid-converter.md explains the model and the results.
 """
 
 import matplotlib.pyplot as plt
 import numpy as np
-from motulator.common.control import PWM
-from motulator.common.utils import abc2complex, complex2abc
-from motulator.grid import model
-from motulator.grid.utils import ACFilterPars
+from drive_simulator import Filter, run_converter
+from motulator.common.utils import complex2abc
 
 import antilinear_lqr as al
 
@@ -19,9 +17,9 @@ DESIGN_GRID, GRIDS = 2e-3, {"stiff": 0.0, "medium": 5e-3, "weak": 20e-3}  # the 
 CURRENT, PERIOD = 15.0, 160  # the reference in A, and the samples in one period of the grid
 
 
-def plant_of(Lg):
+def plant_of(Lg, Cf=CF):
     """In stationary coordinates. The state is [ic, uf, ig, waiting u], and only ig is measured."""
-    A = [[-RF / LC, -1 / LC, 0], [1 / CF, 0, -1 / CF], [0, 1 / (LF + Lg), -RF / (LF + Lg)]]
+    A = [[-RF / LC, -1 / LC, 0], [1 / Cf, 0, -1 / Cf], [0, 1 / (LF + Lg), -RF / (LF + Lg)]]
     names = {"states": ["ic", "uf", "ig"], "inputs": "u", "outputs": "ig"}
     return al.sample(A, [1 / LC, 0, 0], [0, 0, 1], dt=DT, delay=1, **names)
 
@@ -31,6 +29,25 @@ def servo_of(orders, speed=GRID_SPEED):
     plant, QI = plant_of(DESIGN_GRID), [1e-2 if order == 1 else 1e-3 for order in orders]
     observer = {"estimator": al.lqe(plant, 1, 0.1, G=plant.B), "form": "filter"}
     return al.lqi(plant, [1, 0, 1, 0], 1e-3, QI, frequencies=speed * np.array(orders), **observer)
+
+
+def corners():
+    grids = {name: GRIDS[name] for name in ("stiff", "weak")}
+    return {
+        f"{name} {share}C": plant_of(Lg, share * CF) for name, Lg in grids.items() for share in (0.9, 1.1)
+    }
+
+
+def tuned(servo):
+    """For more margin and a faster step, with disturbances rejected no worse."""
+    start = al.assess(servo, corners())
+    goals = {
+        "phase_margin": 35,
+        "overshoot": 10,
+        "disturbance_area": start.disturbance_area.max(),
+        "noise_gain": 2 * start.noise_gain.max(),
+    }
+    return al.tune(servo, corners(), goals, minimize="settling_time"), goals
 
 
 def hexagon(dc_voltage):
@@ -48,25 +65,26 @@ def last_error(current):
 
 def in_motulator(design, Lg, periods=8, speed=GRID_SPEED, current=CURRENT, synchronized=False):
     """The grid current and the converter's voltage at each sample. A cold start, unless synchronized."""
-    grid, lead = model.ThreePhaseVoltageSource(speed, GRID[1]), np.exp(1.5j * speed * DT)
-    grid.generate_space_vector = lambda t, _: sum(e * np.exp(1j * n * speed * t) for n, e in GRID.items())
-    start = synchronized * grid.generate_space_vector(0, 1)
-    lcl = model.ACFilter(ACFilterPars(L_fc=LC, L_fg=LF, C_f=CF, R_fc=RF, R_fg=RF, L_g=Lg, u_fs0=start))
-    system = model.GridConverterSystem(model.VoltageSourceConverter(DC_VOLTAGE), lcl, grid)
-    system.delay.data = [PWM().duty_ratios(start * lead ** (1 / 3), DC_VOLTAGE)]
-    controller, record = al.Controller(design), []
+    controller, record = al.Controller(design, limit=hexagon(DC_VOLTAGE)), []
     scheduled = {"parameter": speed} if isinstance(design, al.Schedule) else {}
+    lead = np.exp(1.5j * speed * DT)
 
-    def interrupt(system):
-        measured, dc_voltage = abc2complex(lcl.meas_grid_currents()), system.converter.meas_dc_voltage()
-        wanted, controller.limit = reference(len(record), speed, current), hexagon(dc_voltage)
-        ahead = synchronized * lead * abc2complex(lcl.meas_pcc_voltages())
-        voltage = controller.step(output=measured, reference=wanted, feedforward=ahead, **scheduled)[0]
+    def grid_voltage(time):
+        return sum(volts * np.exp(1j * order * speed * time) for order, volts in GRID.items())
+
+    def interrupt(k, measured, at_connection):
+        ahead = synchronized * lead * at_connection
+        voltage = controller.step(
+            None, measured, reference(k, speed, current), feedforward=ahead, **scheduled
+        )[0]
         record.append((measured, voltage))
-        return DT, PWM().duty_ratios(voltage, dc_voltage)
+        return voltage
 
-    interrupt.post_process = lambda: None
-    model.Simulation(system, interrupt).simulate((periods * PERIOD - 0.5) * DT, max_step=DT / 4)
+    start = synchronized * grid_voltage(0)
+    parts = Filter(LC, CF, LF, RF, Lg)
+    run_converter(
+        parts, grid_voltage, interrupt, DC_VOLTAGE, DT, periods * PERIOD, start * lead ** (1 / 3), start
+    )
     return np.transpose(record)
 
 
@@ -88,7 +106,6 @@ def draw_sensitivity(ax, servo):
         S = servo.sensitivity(plant, at="output")
         ax.plot(hertz, abs(S.frequency_response(2 * np.pi * hertz).direct[0, 0]), label=f"{name} grid")
         print(f"On the {name} grid the output sensitivity peaks at {S.peak_gain()[0]:.2f}.")
-        print(servo.margins(plant))
     ax.set(title="Output sensitivity", xlabel="signed frequency, Hz", ylabel="gain", ylim=(0, 2.2))
     ax.legend(loc="upper left", ncols=2)
 
@@ -117,7 +134,14 @@ def draw_errors(ax, title, errors):
 
 def main():
     figure, axes = plt.subplots(2, 2, figsize=(11, 8), layout="constrained")
-    draw_sensitivity(axes[0, 0], servo := servo_of(list(GRID)))
+    servo = servo_of(list(GRID))
+    law, goals = tuned(servo)
+    print(f"The servo:\n{al.assess(servo, corners(), goals)}\n\nTuned:\n{al.assess(law, corners(), goals)}\n")
+    for name in ("stiff", "weak"):
+        error = last_error(in_motulator(law, GRIDS[name], periods=6)[0])
+        print(f"Tuned, from a cold start on the {name} grid: within {error:.0e} A in the sixth period")
+
+    draw_sensitivity(axes[0, 0], servo)
     single, four = in_motulator(servo_of([1]), 0, periods=4)[0], in_motulator(servo, 0)[0]
     draw_spectrum(axes[0, 1], {"one resonator": single, "four resonators": four})
     print(f"From a cold start, the current ends within {last_error(four):.0e} A of its reference")

@@ -1,4 +1,4 @@
-"""Current control of two salient synchronous motors, with the loop closed in motulator 0.5.0.
+"""Current control of two salient synchronous motors, with the loop closed in motulator.
 
 docs/motor.md explains the model and the results. The nameplate data are from motulator's examples.
 """
@@ -7,11 +7,7 @@ from collections import namedtuple
 
 import matplotlib.pyplot as plt
 import numpy as np
-from motulator.common.control import PWM
-from motulator.common.utils import abc2complex
-from motulator.drive import model
-from motulator.drive.control.sm import CurrentController
-from motulator.drive.utils import SynchronousMachinePars
+from drive_simulator import run_motor
 
 import antilinear_lqr as al
 
@@ -22,11 +18,18 @@ Motor = namedtuple("Motor", "pole_pairs Rs Ld Lq magnet_flux rated_speed")
 RELUCTANCE = Motor(2, 0.54, 41.5e-3, 6.2e-3, 0.0, 2 * np.pi * 105.8)
 MAGNET = Motor(3, 3.6, 36e-3, 51e-3, 0.545, 2 * np.pi * 75)
 RATED = RELUCTANCE.rated_speed
+FACTORS = 0.7, 1, 1.3  # of the inductances
+RIVAL_BANDWIDTH = 2 * np.pi * 200
+LARGE_STEPS = np.repeat([0, 10 + 18j, -10 - 18j, 15 + 18j, 4 - 10j], [10, 30, 40, 40, 40])
+
+
+def inductance(motor, salient=True):
+    return al.Bimatrix((motor.Ld + motor.Lq) / 2, (motor.Ld - motor.Lq) / 2 if salient else 0)
 
 
 def plant_of(motor, speed, salient=True):
     """L(di/dt) = u - Rs i - j speed L(i), in rotor coordinates; the state is [i, waiting u]."""
-    L = al.Bimatrix((motor.Ld + motor.Lq) / 2, (motor.Ld - motor.Lq) / 2 if salient else 0)
+    L = inductance(motor, salient)
     A, B = -L.inv() @ (motor.Rs + 1j * speed * L), L.inv()
     return al.sample(A, B, dt=DT, delay=1, frame_speed=speed, states="i", inputs="u", outputs="i")
 
@@ -42,55 +45,38 @@ def scaled(motor, factor):
 def ours(design_at, speeds, flux=0.0):
     """From the current, its reference and the speed to the voltage. The magnet's voltage is fed forward."""
     controller = al.Controller(al.gain_schedule(design_at, speeds), limit=LIMIT)
-    return lambda i, r, w: controller.step(i, reference=r, feedforward=back_emf(flux, w), parameter=w)[0]
+    return lambda i, r, w: controller.step(i, i, r, feedforward=back_emf(flux, w), parameter=w)[0]
 
 
 def back_emf(flux, speed):
     return 1j * speed * flux * np.exp(0.5j * speed * DT)  # the hold delays it by half a sample
 
 
-def motulators(motor):
-    """Its own controller, with the bandwidth, the lead and the realized voltage that its drives give it."""
-    pi, sent = CurrentController(SynchronousMachinePars(L_d=motor.Ld, L_q=motor.Lq), 2 * np.pi * 200), [0, 0]
-
-    def control(current, reference, speed):
-        lead = np.exp(0.5j * speed * DT)
-        sent.append(pi.output(reference, current))
-        pi.update(DT, (sent[-2] * lead + sent[-3] / lead) / 2, speed)
-        return sent[-1] * lead
-
-    return control
-
-
 def in_motulator(motor, control, speed, reference, first_voltage=0):
     """The reference, current and voltage at each sample. The speed is a function of time."""
-    machine = model.SynchronousMachine(SynchronousMachinePars(*motor[:5]))
-    mechanics = model.ExternalRotorSpeed(lambda time: (speed(time) + 0 * time) / motor.pole_pairs)
-    drive, record = model.Drive(model.VoltageSourceConverter(DC_VOLTAGE), machine, mechanics), []
-    drive.delay.data = [PWM().duty_ratios(first_voltage, DC_VOLTAGE)]
+    record = []
 
-    def interrupt(drive):
-        k, rotor = len(record), machine.state.exp_j_theta_m
-        current, now = abc2complex(machine.meas_currents()) / rotor, speed(k * DT)
-        record.append((reference[k], current, voltage := control(current, reference[k], now)))
-        # The voltage acts one sample from now, when the rotor has turned further.
-        return DT, PWM().duty_ratios(voltage * rotor * np.exp(1j * now * DT), DC_VOLTAGE)
+    def interrupt(k, current):
+        voltage = control(current, reference[k], speed(k * DT))
+        record.append((reference[k], current, voltage))
+        return voltage
 
-    interrupt.post_process = lambda: None
-    model.Simulation(drive, interrupt).simulate((len(reference) - 0.5) * DT, max_step=DT / 4)
+    run_motor(motor[:5], speed, interrupt, DC_VOLTAGE, DT, len(reference), first_voltage)
     return np.transpose(record)
 
 
 def reluctance_steps(salient=True):
     """At rated speed, here and in motulator. The fourth reference is out of reach."""
     reference = np.repeat([0, 7, 7 + 14j, 13 + 14j, 4 - 10j], [10, 60, 60, 60, 60])
-    controller = al.Controller(servo := servo_of(RELUCTANCE, RATED, salient), limit=LIMIT)
+    servo = servo_of(RELUCTANCE, RATED, salient)
+    controller = al.Controller(servo, limit=LIMIT)
     run = al.simulate(plant_of(RELUCTANCE, RATED), 0, 249, gain=controller, reference=reference)
-    return (
-        reference,
-        run,
-        *in_motulator(RELUCTANCE, ours(lambda _: servo, [0]), lambda _: RATED, reference)[1:],
-    )
+    _, current, voltage = at_rated_speed(servo, reference)
+    return reference, run, current, voltage
+
+
+def at_rated_speed(design, reference, factor=1):
+    return in_motulator(scaled(RELUCTANCE, factor), ours(lambda _: design, [0]), lambda _: RATED, reference)
 
 
 def magnet_run_up():
@@ -115,18 +101,74 @@ def flying_start(flux=MAGNET.magnet_flux):
     return in_motulator(MAGNET, control, lambda time: speed, reference, back_emf(flux, speed))
 
 
-def tuned(speed):
-    """The weights are on the magnetic energy, which evens out the two axes."""
-    energy = al.Bimatrix.from_real(np.diag([1, RELUCTANCE.Lq / RELUCTANCE.Ld]))
-    return al.lqi(plant_of(RELUCTANCE, speed), al.Bimatrix.block([[energy, 0], [0, 0]]), 3e-4, 0.15 * energy)
+def rival(motor, speed):
+    """The flux-linkage controller of Awan, Saarakkala and Hinkkanen 2019.
+
+    u = kt L(r) - k1 L(i) - k2 u_last + v, with v+ = v + ki (L(r) - L(i)). Our plant's input is P u.
+    """
+    b = np.exp(-RIVAL_BANDWIDTH * DT)
+    P = np.exp(-1j * speed * DT)
+    kt = (1 - b) / (P**2 * DT)
+    ki = (1 - b) * (1 - b * P) / (P**2 * DT)
+    k1 = (1 - b) * (1 + (1 - b) / P + 1 / P**2) / DT
+    k2 = (1 - b) * (1 + P)
+
+    L = inductance(motor)
+    last_voltage = al.WidelyLinearSystem(-k2, 1, -k2, 1)  # 1 / (1 + k2 / z)
+    on_error = al.series(L, al.WidelyLinearSystem(1, ki, 1, k1), last_voltage, P)
+    on_reference = al.series(L, kt - k1, last_voltage, P)
+    return al.error_feedback(plant_of(motor, speed), on_error, reference=on_reference)
 
 
-def step_figures(make_control):
-    """For 1 A in d at rated speed: samples to 2%, cross-coupling, and samples with inductances 30% low."""
-    motors = RELUCTANCE, scaled(RELUCTANCE, 0.7)
-    runs = [in_motulator(motor, make_control(), lambda time: RATED, [1] * 100)[1] for motor in motors]
-    nominal, low = (np.flatnonzero(abs(current - 1) > 0.02)[-1] + 1 for current in runs)
-    return nominal, abs(runs[0].imag).max(), low
+def corners():
+    return {f"{factor} L": plant_of(scaled(RELUCTANCE, factor), RATED) for factor in FACTORS}
+
+
+def rivals_figures():
+    """As goals: on each corner, to be no worse than the rival."""
+    sheet = al.assess(rival(RELUCTANCE, RATED), corners())
+    figures = "phase_margin", "cross_coupling", "peak_input", "disturbance_peak", "disturbance_area"
+    return {name: getattr(sheet, name) for name in figures} | {"overshoot": np.maximum(sheet.overshoot, 0.5)}
+
+
+def tuned():
+    """Deadbeat anti-windup would store the kick of the new gain on the reference in the integrator."""
+    start = al.lqi(plant_of(RELUCTANCE, RATED), Q=[1, 0], R=1e-3, QI=0.1, anti_windup="conditioning")
+    return al.tune(start, corners(), rivals_figures(), minimize="settling_time")
+
+
+def side_by_side(designs):
+    """The assessments as one table, with a column for each design on each corner."""
+    sheets = {name: al.assess(design, corners()).to_dict() for name, design in designs.items()}
+    columns = [(name, i) for i in range(len(FACTORS)) for name in sheets]
+    lines = [" " * 18 + "".join(f"{name} {FACTORS[i]} L".rjust(13) for name, i in columns)]
+    for figure in list(sheets["ours"])[2:-1]:
+        lines.append(f"{figure:18}" + "".join(f"{sheets[name][figure][i]:13.3g}" for name, i in columns))
+    return "\n".join(lines)
+
+
+def disagreement(design, reference, factor):
+    """The largest distance of motulator's current from that of simulate, whose loop assess judges."""
+    plant = plant_of(scaled(RELUCTANCE, factor), RATED)
+    run = al.simulate(
+        plant, 0, len(reference) - 1, gain=al.Controller(design, limit=LIMIT), reference=reference
+    )
+    return np.abs(at_rated_speed(design, reference, factor)[1] - run.outputs[0]).max()
+
+
+def compare(axes):
+    designs = {"rival": rival(RELUCTANCE, RATED), "ours": tuned()}
+    print(side_by_side(designs))
+
+    for column, (name, design) in zip(axes.T, designs.items(), strict=True):
+        worst = max(disagreement(design, np.full(40, 1 + 1j), factor) for factor in FACTORS)
+        reference, current, voltage = at_rated_speed(design, LARGE_STEPS)
+        draw(column, f"{name.capitalize()}: large steps", reference, current, voltage)
+        peak = np.abs(current.imag[:80]).max()
+        print(
+            f"{name}: motulator agrees within {worst:.0e} A. In the large steps to 18 A, |iq| peaks at "
+            f"{peak:.1f} A"
+        )
 
 
 def margins_over_speed(motor, speeds, factor):
@@ -147,20 +189,25 @@ def draw(axes, title, reference, current, voltage):
 
 
 def main():
-    figure, axes = plt.subplots(2, 4, figsize=(16, 6), height_ratios=[2, 1], layout="constrained")
+    figure, axes = plt.subplots(4, 3, figsize=(14, 11), height_ratios=[2, 1, 2, 1], layout="constrained")
+    top, bottom = axes[:2], axes[2:]
     for column, title in enumerate(["Reluctance motor at rated speed", "The same, conjugate term ignored"]):
         reference, _, current, voltage = reluctance_steps(salient=not column)
-        draw(axes[:, column], title, reference, current, voltage)
-    draw(axes[:, 2], "Scheduled through a reversal", *(run := reversal()))
+        draw(top[:, column], title, reference, current, voltage)
+
+    run = reversal()
+    draw(top[:, 2], "Scheduled through a reversal", *run)
     print(f"In the reversal, the current is off by at most {abs(run[1] - run[0])[100:].max():.3f} A")
-    draw(axes[:, 3], "Magnet motor, flying start", *(run := flying_start()))
+
+    run = flying_start()
+    draw(bottom[:, 0], "Magnet motor, flying start", *run)
     print(f"Flying start: {abs(run[1, :80]).max():.3f} A. A run-up ends at {magnet_run_up()[1, -1]:.4f} A")
-    for factor in (0.7, 1, 1.3):
+
+    for factor in FACTORS:
         worst = min(margins_over_speed(RELUCTANCE, np.linspace(0, RATED, 9), factor), key=lambda m: m.disk)
         print(f"Margins with {factor} times the inductances: {worst.phase:.0f} degrees, {worst.gain[1]:.2f}")
-    row = "{}: 2% in {} samples, {:.2f} A of cross-coupling, {} samples with the inductances 30% low"
-    print(row.format("motulator's controller", *step_figures(lambda: motulators(RELUCTANCE))))
-    print(row.format("Ours", *step_figures(lambda: ours(tuned, [RATED]))), tuned(RATED).margins(), sep="\n")
+
+    compare(bottom[:, 1:])
     figure.savefig("motor.png")
     print("Saved motor.png")
 

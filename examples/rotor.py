@@ -106,7 +106,7 @@ def main():
     design = damper(plant)
     print(f"Free, at {SPIN:g} rad/s:\n{plant.modes()}")
     print(f"Under state feedback:\n{design.regulator.closed_loop.modes()}")
-    print(design.margins())
+    print(al.assess(design, {f"{spin:g} rad/s": rotor(spin) for spin in (0, SPIN, 1000)}))
 
     figure, (top, bottom) = plt.subplots(2, 3, figsize=(13, 8), layout="constrained")
     draw_orbits(top[:2], top[2], design)

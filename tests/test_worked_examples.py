@@ -1,7 +1,9 @@
 """The motor against motulator, which we did not write, and the rotor against its closed form."""
 
+import functools
 import re
 import runpy
+from importlib.metadata import version
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -9,10 +11,12 @@ import matplotlib
 import numpy as np
 import pytest
 from export.compiled import Compiled, needs_compiler
+from support import gaussian
 
 import antilinear_lqr as al
 
 
+@functools.cache
 def example(name):
     with matplotlib.rc_context():  # importing motulator changes the style
         return SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[1] / "examples" / name)))
@@ -80,14 +84,45 @@ def test_feedforward_starts_the_magnet_motor_at_speed():
     assert with_it < 0.01 and without == pytest.approx(3.8, abs=0.05)
 
 
-def test_our_tuned_servo_is_no_worse_than_motulators_controller():
+def test_the_tuned_servo_beats_the_rival_and_motulator_confirms_both():
     motor = example("motor.py")
-    theirs = motor.step_figures(lambda: motor.motulators(motor.RELUCTANCE))
-    ours = motor.step_figures(lambda: motor.ours(motor.tuned, [motor.RATED]))
-    assert theirs == pytest.approx((16, 1.12, 53), abs=0.005) and ours == pytest.approx(
-        (16, 0.1, 24), abs=0.005
+    rival, law = motor.rival(motor.RELUCTANCE, motor.RATED), motor.tuned()
+    theirs, ours = al.assess(rival, motor.corners()), al.assess(law, motor.corners(), motor.rivals_figures())
+    assert theirs.settling_time / motor.DT == pytest.approx([30, 17, 29])
+    assert theirs.phase_margin == pytest.approx([30.7, 44.1, 49.5], abs=0.05)
+    assert ours.ok and (np.round(ours.settling_time / motor.DT) <= [26, 15, 26]).all()
+    for design in (rival, law):
+        assert motor.disagreement(design, motor.LARGE_STEPS, 1) < 1e-6
+        assert motor.disagreement(design, np.full(40, 1 + 1j), 0.7) < 1e-6
+        reference, current, voltage = motor.at_rated_speed(design, motor.LARGE_STEPS)
+        assert np.abs(voltage).max() == pytest.approx(motor.LIMIT) and abs(current[-1] - reference[-1]) < 0.1
+        assert np.abs(current.imag[:80]).max() < 25
+
+
+@pytest.mark.skipif(version("motulator") == "0.5.0", reason="the rival came with a later motulator")
+def test_our_copy_of_the_rival_is_motulators(rng):
+    from motulator.drive.control.sm import DiscreteCurrentController
+    from motulator.drive.model import SynchronousMachinePars
+
+    motor = example("motor.py")
+    theirs = DiscreteCurrentController(
+        SynchronousMachinePars(*motor.RELUCTANCE[:5]), 2 * np.pi * 200, motor.DT
     )
-    assert motor.tuned(motor.RATED).margins().phase == pytest.approx(33.8, abs=0.05)
+    theirs.update(motor.DT, 0, motor.RATED)
+    ours = al.Controller(motor.rival(motor.RELUCTANCE, motor.RATED))
+    for current, reference in gaussian(rng, 30, 2):
+        voltage = theirs.compute_output(reference, current)
+        theirs.update(motor.DT, voltage, motor.RATED)
+        expected = voltage * np.exp(-1j * motor.RATED * motor.DT)
+        assert ours.step(output=current, reference=reference) == pytest.approx([expected], rel=1e-10)
+
+
+def test_both_controllers_of_the_cavity_meet_the_same_goals():
+    cavity = example("cavity.py")
+    pi, servo = (
+        al.assess(law, cavity.corners(), cavity.GOALS) for law in (cavity.pi_controller(), cavity.servo())
+    )
+    assert pi.ok and servo.ok and servo.disturbance_area.max() < 0.6 * pi.disturbance_area.max()
 
 
 def test_feedforward_connects_the_converter():

@@ -53,8 +53,6 @@ class Verdict(NamedTuple):
     figures: Figures
     unfinished: bool = False
     """Whether a response was too slow to follow to its end. Its figures are then NaN."""
-    peak_frequency: float = math.nan
-    """That of the sensitivity."""
 
 
 class _TooSlow(Exception):
@@ -65,8 +63,10 @@ def period_of(plant: Plant, law: Law) -> float | bool:
     return law.plant.dt if plant.dt is True else plant.dt
 
 
-def figures_of(plant: Plant, law: Law, frequencies: Sequence[float], band: float) -> Verdict:
-    margins = disk_margins(input_sensitivity(plant, law))
+def figures_of(
+    plant: Plant, law: Law, frequencies: Sequence[float], band: float, quietly: bool = False
+) -> Verdict:
+    margins = disk_margins(input_sensitivity(plant, law), quietly)
     loop = closed_on(plant, law)
     if not (margins.stable and loop.radius < 1):
         worst = {name: 0.0 if name in MORE_IS_BETTER else math.inf for name in FIGURES}
@@ -101,7 +101,7 @@ def figures_of(plant: Plant, law: Law, frequencies: Sequence[float], band: float
         except _TooSlow:
             unfinished = True
 
-    return Verdict(True, Figures(**found), unfinished, margins.sensitivity_frequency * margins.dt / dt)
+    return Verdict(True, Figures(**found), unfinished)
 
 
 def _worst(runs: list[dict[str, float]]) -> dict[str, float]:

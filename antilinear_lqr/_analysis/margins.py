@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -79,17 +80,17 @@ class Margins:
         )
 
 
-def disk_margins(S: Plant) -> Margins:
-    """Those of the loop with the input sensitivity ``S``."""
+def disk_margins(S: Plant, quietly: bool = False) -> Margins:
+    """Those of the loop with the input sensitivity ``S``. A loop that is only tried is judged ``quietly``."""
     matrices, ordinary = realization(S._paired)
     H = Transfer(*matrices)
     radius = np.abs(H.poles).max()
     if radius >= 1 - ON_CIRCLE:
-        if abs(S.spectral_radius() - radius) > 0.1 * (radius - 1) + ON_CIRCLE:
+        if not quietly and abs(S.spectral_radius() - radius) > 0.1 * (radius - 1) + ON_CIRCLE:
             warn(_UNSURE, AccuracyWarning)
         return Margins(False, 0.0, math.inf, math.nan, S.dt)
 
     balanced = H.with_feedthrough(H.D - np.eye(len(H.D)) / 2)
-    disk = 1 / scaled_peak(balanced, S.ninputs, checked_peak)
-    peak, angle = signed_peak(H, ordinary)
+    disk = 1 / scaled_peak(balanced, S.ninputs, partial(checked_peak, quietly=quietly))
+    peak, angle = signed_peak(H, ordinary, quietly)
     return Margins(True, disk, peak, angle / S.dt, S.dt)

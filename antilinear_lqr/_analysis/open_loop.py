@@ -69,16 +69,21 @@ class OpenLoop(NamedTuple):
 
     def phasor(self, index: int) -> Array:
         """The ``v`` for which an entry ``c`` there makes ``e = v c``, plus the conjugate in a real form."""
-        unit = np.eye(self.sizes.disturbances.stop)[index]
-        return unit if self.is_ordinary else np.kron(unit, [0.5, -0.5j])
+        v = np.zeros((self.sizes.disturbances.stop, self.width), complex)
+        v[index] = 1 if self.is_ordinary else (0.5, -0.5j)
+        return v.ravel()
 
     @property
     def sequences(self) -> Array:
         """From the response to a `phasor` to each output's direct term, and then any mirror's conjugate."""
-        eye = np.eye(len(self.outputs) // self.width)
+        return self.sequences_of(len(self.outputs) // self.width)
+
+    def sequences_of(self, outputs: int) -> Array:
+        """The same for the first so many outputs."""
+        eye = np.eye(self.width * outputs, len(self.outputs))
         if self.is_ordinary:
             return eye
-        return np.vstack([np.kron(eye, [1, 1j]), np.kron(eye, [1, -1j])])
+        return np.vstack([eye[0::2] + 1j * eye[1::2], eye[0::2] - 1j * eye[1::2]])
 
 
 def is_ordinary(plant: Plant, law: Law) -> bool:

@@ -102,9 +102,7 @@ class ClosedLoop:
 
     def step(self, entry: int, angle: float, outputs: int | None = None) -> Step:
         """For that entry of ``e``, and the first so many outputs."""
-        rows = self.open.sequences
-        count = len(rows) // self.open.width
-        rows = rows[np.arange(len(rows)) % count < (outputs or count)]
+        rows = self.open.sequences if outputs is None else self.open.sequences_of(outputs)
         T, b, C, d = self.transfer.between(rows, self.open.phasor(entry)[:, None]).triangular
 
         eye = np.eye(len(T))

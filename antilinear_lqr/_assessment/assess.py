@@ -223,8 +223,8 @@ def assess(
     return sheet
 
 
-def verdicts_of(corners: list[Corner], band: float) -> list[Verdict]:
-    return [figures_of(corner.plant, corner.law, corner.frequencies, band) for corner in corners]
+def verdicts_of(corners: list[Corner], band: float, quietly: bool = False) -> list[Verdict]:
+    return [figures_of(corner.plant, corner.law, corner.frequencies, band, quietly) for corner in corners]
 
 
 def sheet_of(

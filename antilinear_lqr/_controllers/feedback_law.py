@@ -17,7 +17,8 @@ from .export import export, law_arrays
 class FeedbackLaw(TimeInvariant):
     """A linear controller that is not the result of a design.
 
-    It comes from `state_feedback`, `error_feedback` or `Schedule.at`, and goes wherever a design does.
+    It comes from `state_feedback`, `error_feedback`, `tune` or `Schedule.at`, and goes wherever a design
+    does.
 
     Attributes
     ----------

@@ -153,15 +153,16 @@ def peak_gain(real: tuple[Array, ...], dt: float) -> tuple[float, float]:
     return gain, angle / dt
 
 
-def checked_peak(H: Transfer) -> tuple[float, float]:
+def checked_peak(H: Transfer, quietly: bool = False) -> tuple[float, float]:
     gain, angle, error = peak(H)
-    warn_if_inaccurate("The peak gain", error, _CAUSE)
+    if not quietly:
+        warn_if_inaccurate("The peak gain", error, _CAUSE)
     return gain, angle
 
 
-def signed_peak(H: Transfer, ordinary: bool) -> tuple[float, float]:
+def signed_peak(H: Transfer, ordinary: bool, quietly: bool = False) -> tuple[float, float]:
     """The peak, and its angle with the sign of the input that is amplified most."""
-    gain, angle = checked_peak(H)
+    gain, angle = checked_peak(H, quietly)
     if not ordinary and 0 < gain < np.inf and 0 < angle < np.pi:
         _, _, inputs = np.linalg.svd(H(np.array([angle])).values[..., 0])
         if direction(inputs[0].conj()) < 0:

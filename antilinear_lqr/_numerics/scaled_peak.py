@@ -34,7 +34,7 @@ def scaled_peak(H: Transfer, channels: int, peak: Callable[[Transfer], tuple[flo
     least = math.inf
 
     for _ in range(_MAX_ROUNDS):
-        logs = _best_logs(stack, logs)
+        logs = best_logs(stack, logs)
         d = np.exp(logs).repeat(len(H.D) // channels)
         gain, angle = peak(H.scaled(d))
         least = min(least, gain)
@@ -52,7 +52,8 @@ def _gain(stack: Array, d: Array) -> float:
     return float(np.linalg.svd(stack * (d[:, None] / d), compute_uv=False).max())
 
 
-def _best_logs(stack: Array, start: Array) -> Array:
+def best_logs(stack: Array, start: Array) -> Array:
+    """The ``log D`` with the least peak over a stack of responses."""
     from scipy.optimize import minimize
 
     def log_norm(logs: Array, p: float) -> tuple[float, Array]:

@@ -130,6 +130,11 @@ class Row:
         )
         close(np.cov(stack(ours)), np.cov(theirs), 0.1)
 
+    def step_info():
+        servo = al.lqi(al.sample(-1, 1, dt=0.1), 0, 1, 1)
+        info = control.step_info(servo.closed_loop.to_statespace()[0, 0], 0.1 * np.arange(500))
+        assert al.assess(servo).overshoot[0] == pytest.approx(info["Overshoot"])
+
     def c2d():
         A, B = gaussian(RNG, 2, 2), gaussian(RNG, 2, 1)
         theirs = control.c2d(control.ss(lin(A), lin(B), np.eye(4), 0), 0.1)
