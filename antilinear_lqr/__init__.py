@@ -9,7 +9,7 @@ import typing as _typing
 
 from ._analysis.margins import Margins
 from ._assessment.assess import Assessment, assess
-from ._codegen.c_code import CCode, to_c
+from ._codegen.to_c import CCode, to_c
 from ._controllers.controller import Controller
 from ._controllers.feedback_law import FeedbackLaw
 from ._controllers.own import error_feedback, state_feedback

@@ -1,4 +1,4 @@
-"""How a law falls short of the design that it stands in for."""
+"""How a law differs from the design that it stands in for."""
 
 import numpy as np
 
@@ -52,6 +52,13 @@ def shortfall(law: Law, design: Law) -> str | None:
             lost = f"the pole on the unit circle at the frequency {angle / plant.dt:.6g}"
             return f"lacks {lost}, and leaves {100 * gap:.2g}% of a signal that a design removes"
     return None
+
+
+def response_gap(law: Law, other: Law) -> float:
+    """The largest difference of their loops on the model, in the input sensitivity or from the reference."""
+    plant = law.plant
+    at_input = _distance(input_sensitivity(plant, law)._paired, input_sensitivity(plant, other)._paired)
+    return max(at_input, _distance(_to_tracked(plant, law), _to_tracked(plant, other)))
 
 
 def _to_tracked(plant: Plant, law: Law) -> Realization:

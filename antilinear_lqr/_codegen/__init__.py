@@ -1,1 +1,1 @@
-"""A controller as C."""
+"""A controller as C99. `to_c` checks its arguments, lowers the law to statements, and renders three files."""

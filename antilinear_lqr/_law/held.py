@@ -41,6 +41,8 @@ class Held(NamedTuple):
     basis: Array | None = None
     """From the user's memory to the held one; None if they are the same."""
     G: Array | None = None
+    modes: int = 0
+    """How many real states, at the start of a compensator's, are held modes."""
 
 
 def held_laws(laws: list[Law]) -> list[Held]:
@@ -207,7 +209,7 @@ def _held_compensator(
     A = changed.update["memory"]
     A[: len(rows), len(rows) :] = 0
     A[len(rows) :, : len(rows)] = 0
-    return Held(changed, turning, basis)
+    return Held(changed, turning, basis, modes=len(rows))
 
 
 def with_last_reference(held: Held) -> Law:
