@@ -179,10 +179,8 @@ class Controller:
         signals, memory = self._checked(state, output, reference, feedforward)
         place = self._stepping.table.locate(parameter)
 
-        is_fed = signals.feedforward is not None and signals.feedforward.any()
-        replaces_copy = memory is not self._memory and self._waiting.size
-        if is_fed and replaces_copy and not self._is_simulated:
-            warn(_HOLDS_FEEDFORWARD, UserWarning)
+        if feedforward is not None and memory is not self._memory:
+            self._warn_of_offset(signals)
 
         applied, self._memory = self._stepping.step(memory, signals, self._limit, place)
         return applied
@@ -240,10 +238,15 @@ class Controller:
                 UserWarning,
             )
 
+    def _warn_of_offset(self, signals: Signals) -> None:
+        """For a step that was given all the states."""
+        if self._waiting.size and np.any(signals.feedforward) and not self._is_simulated:
+            warn(_HOLDS_FEEDFORWARD, UserWarning)
+
     def _checked(self, state: Any, output: Any, reference: Any, feedforward: Any) -> tuple[Signals, Memory]:
         """The user's signals as vectors, and the memory with any waiting inputs that the state gives."""
         law = self._law
-        if state is None and law.plant.C is None and law.reads("state"):
+        if state is None and self._needed == "state" and law.plant.C is None:
             state = output
             output = None
         needed = self._needed
@@ -264,7 +267,7 @@ class Controller:
 
     def _split_state(self, state: Any) -> tuple[Array, Memory]:
         """The measured states, and the memory with the waiting inputs replaced if they are given too."""
-        x = as_numbers("state", state)
+        x = state if type(state) is np.ndarray else as_numbers("state", state)
         measured = len(self._measured)
         n = self._sizes["state"]
         if measured in (x.size, n):

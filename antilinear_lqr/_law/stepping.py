@@ -104,10 +104,12 @@ class Stepping:
     def step(self, memory: Memory, signals: Signals, limit: Limit, place: Place) -> tuple[Array, Memory]:
         """The applied input, as a complex vector, and the next memory."""
         on_known, update, feedthrough = self._matrices(place, signals, memory.steps)
-        limit = in_users_settings(limit)
+        if callable(limit):
+            limit = in_users_settings(limit)
 
         with np.errstate(all="ignore"):
-            known = self._known(self._moved(memory, place), signals)
+            values = self._moved(memory, place) if self._holds else memory.values
+            known = self._known(values, signals)
             explicit = on_known.dot(known)
             if self._steers and signals.reference is not None:
                 explicit += self._steering(as_pairs(signals.reference), place, memory.steps)

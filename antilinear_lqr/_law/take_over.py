@@ -54,6 +54,8 @@ def _at_rest(A: Array) -> Array:
     d = balancing_scales(A)
     U, sigma, Vt = np.linalg.svd(np.eye(len(A)) - A * (d / d[:, None]))
     moves = sigma > _ZERO
+    if moves.all():  # elimination keeps more digits in mixed units
+        return np.linalg.inv(np.eye(len(A)) - A)
     return d[:, None] * (Vt[moves].T / sigma[moves]) @ U[:, moves].T / d
 
 

@@ -13,7 +13,6 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import lapack
 
-from .balancing import balancing_scales
 from .linalg import EPS, Array
 
 # Eigenvalues nearer than this are always one cluster.
@@ -40,7 +39,8 @@ def split_modes(A: Array, closeness: float = 0.0) -> list[Mode]:
 
     Poles also stay together if they differ by less than the share ``closeness`` of their distance from 1.
     """
-    d = balancing_scales(A)
+    # With a unit diagonal only large entries are evened out, so those that are rounding cannot set the units.
+    _, (d, _) = scipy.linalg.matrix_balance(np.abs(A) + np.eye(len(A)), permute=False, separate=True)
     balanced = A * (d / d[:, None])
     T, Z = scipy.linalg.schur(balanced)
     poles = _diagonal_poles(T)

@@ -29,7 +29,8 @@ def in_bases(controller, rng):
     """Itself, and then in complex and in widely linear bases."""
     yield controller
     ss, n = controller.to_statespace(), controller.nstates
-    for T in (lin(gaussian(rng, n, n)), lin(gaussian(rng, n, n)), rng.standard_normal((2 * n, 2 * n))):
+    noisy = np.tri(2 * n) + 1e-17 * rng.standard_normal((2 * n, 2 * n))  # triangular but for rounding
+    for T in (lin(gaussian(rng, n, n)), lin(gaussian(rng, n, n)), rng.standard_normal((2 * n, 2 * n)), noisy):
         inverse = np.linalg.inv(T)
         yield W(*map(al.Bimatrix.from_real, (T @ ss.A @ inverse, T @ ss.B, ss.C @ inverse, ss.D)))
 
