@@ -23,6 +23,7 @@ def code_in(page):
 def python(*arguments, folder):
     # The child must import the copy of the package that is under test.
     environment = os.environ | {"MPLBACKEND": "Agg", "PYTHONPATH": str(Path(al.__file__).parent.parent)}
+    environment["OPENBLAS_NUM_THREADS"] = "1"  # the other tests run meanwhile
     done = subprocess.run(
         [sys.executable, *arguments], cwd=folder, env=environment, capture_output=True, text=True
     )
@@ -52,6 +53,11 @@ def test_the_reference_lists_every_public_name():
     assert sorted(listed) == sorted(al.__all__)
 
 
+def run_example(folder, command, **_):
+    script, *arguments = command.split()
+    return python(ROOT / "examples" / script, *arguments, folder=folder), folder
+
+
 @pytest.mark.parametrize(
     ("command", "printed", "picture"),
     [
@@ -67,10 +73,11 @@ def test_the_reference_lists_every_public_name():
         ("benchmark.py --quick", "| dense | 100 |", "benchmark.png"),
     ],
 )
-def test_examples(command, printed, picture, tmp_path):
-    script, *arguments = command.split()
-    assert printed in python(ROOT / "examples" / script, *arguments, folder=tmp_path)
-    assert (tmp_path / picture).stat().st_size > 5000
+@pytest.mark.ahead(job=run_example)
+def test_examples(command, printed, picture, ahead):
+    output, folder = ahead
+    assert printed in output
+    assert (folder / picture).stat().st_size > 5000
 
 
 def test_the_accuracy_comparison_tells_right_from_wrong(tmp_path):
@@ -107,6 +114,16 @@ def test_the_c_of_the_manual_builds_and_passes(tmp_path):
     cc(tmp_path, "-c firmware/call.c")
     command = re.search(r"^    (cc .*)", text, re.MULTILINE)[1]
     assert "passed" in subprocess.check_output(command, shell=True, cwd=tmp_path, text=True)
+
+    subprocess.check_call(
+        re.search(r"^    (cc .*-shared.*)", text, re.MULTILINE)[1], shell=True, cwd=tmp_path
+    )
+    comparison = """
+step, controller = compiled_controller(), al.Controller(servo, limit=9)
+print(all(np.isclose(step(k * 0.1j, 3, 9), controller.step(k * 0.1j, reference=3)[0]) for k in range(9)))
+"""
+    assert "x[4];\n    float lost[2]" in (tmp_path / "firmware" / "current.h").read_text()
+    assert python("-c", code_in(page) + comparison, folder=tmp_path).split() == ["True"]
 
 
 def test_the_tests_that_the_papers_page_names_exist():

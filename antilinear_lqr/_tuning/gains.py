@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from .._design.internal_model import InternalModel
 from .._law.law import Law, Port, Terms
 from .._models.plant import Plant
 from .._numerics.linalg import Array, norm
-from .._numerics.real_form import is_linear, paired, parts
+from .._numerics.real_form import is_linear, pair_indices, paired, parts
 
 MOST_GAINS = 1000
 # A design has a symmetry of its plant to this share.
@@ -54,12 +54,14 @@ class FreeGains:
         self._partners = self._conjugate_partners() if all(map(_is_real, matrices)) else None
         self.start = self._symmetric(self.start)
 
-        self.directions = list(itertools.islice(self._directions(), MOST_GAINS + 1))
-        if len(self.directions) > MOST_GAINS:
+        free = list(itertools.islice(self._free_parts(), MOST_GAINS + 1))
+        if len(free) > MOST_GAINS:
             raise ValueError(
                 f"design has more than {MOST_GAINS:,} free gains. Reduce its model, or search over its "
                 "weights with SciPy and assess."
             )
+
+        self.directions = [self._direction(entry, block) for entry, block in free]
 
     def at(self, steps: Array) -> Array:
         """The ``K`` that is so far along each direction."""
@@ -87,7 +89,8 @@ class FreeGains:
         ends = np.cumsum([group.gain.shape[1] for group in self._groups])
         return np.hsplit(K, ends[:-1])
 
-    def _directions(self) -> Iterator[Array]:
+    def _free_parts(self) -> Iterator[tuple[Any, Array]]:
+        """For each free gain, where its complex entry is, and the part of that entry that it is."""
         keeps_zeros = not (self._law.is_regulator or self._law.frequencies)
         inputs, signals = (size // 2 for size in self.start.shape)
 
@@ -98,12 +101,15 @@ class FreeGains:
             if self._partners is not None and self._partners[j] < j:
                 continue
 
+            is_real = self._partners is not None and self._partners[j] == j
             for block in self._basis(self.start[entry]):
-                direction = np.zeros_like(self.start)
-                direction[entry] = block
-                direction = self._symmetric(direction)
-                if direction.any():
-                    yield direction
+                if _is_real(block) or not is_real:
+                    yield entry, block
+
+    def _direction(self, entry: Any, block: Array) -> Array:
+        direction = np.zeros_like(self.start)
+        direction[entry] = block
+        return self._symmetric(direction)
 
     def _basis(self, block: Array) -> list[Array]:
         if self.is_linear or (self._keeps_kinds and is_linear(block)):
@@ -116,7 +122,8 @@ class FreeGains:
         """The nearest gain that gives real commands for real signals, if the start does."""
         if self._partners is None:
             return K
-        return (K + _conjugation(range(len(K) // 2)) @ K @ _conjugation(self._partners)) / 2
+        signs = (-1) ** np.add.outer(range(len(K)), range(K.shape[1]))
+        return (K + signs * K[:, pair_indices(self._partners)]) / 2
 
     def _conjugate_partners(self) -> list[int] | None:
         """For real inputs, the signal that is the conjugate of each; or None if the law is not real."""

@@ -12,6 +12,7 @@ hold.
 
 from __future__ import annotations
 
+import contextlib
 import math
 from typing import NamedTuple
 
@@ -31,6 +32,8 @@ _TOLERANCE = 1e-4
 _SAFETY = 1e-3
 # In one round a soft figure may fall by the exponential of this, in a box of full size.
 _FALL = 1.0
+# On the way it may rise by the exponential of this.
+_RISE = 3.0
 # An iterate is judged by its objective, plus this times its largest violation. A small one is mended later.
 _PENALTY = 0.3
 # The value of a piece of a loop that has diverged.
@@ -61,16 +64,21 @@ class Round(NamedTuple):
 
 def solved(aim: Aim, start: Round) -> Array:
     """The steps of the best iterate."""
-    from scipy.optimize import minimize
+    from scipy.optimize import LinearConstraint, minimize
 
     with np.errstate(all="ignore"):
         program = _Program(aim, start)
+
+    # SLSQP keeps bounds only to rounding, and some versions of SciPy warn of that. So the box is a
+    # constraint.
+    box = LinearConstraint(np.eye(len(program.first)), program.lowest, program.highest)
+    # A trial point may have no response at all, as with a pole on the grid. The best so far then stands.
+    with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
         minimize(
             program.objective,
             program.first,
             jac=lambda _: program.gradient,
-            bounds=program.bounds,
-            constraints={"type": "ineq", "fun": program.constraints, "jac": program.jacobian},
+            constraints=[{"type": "ineq", "fun": program.constraints, "jac": program.jacobian}, box],
             method="SLSQP",
             options={"maxiter": start.iterations, "ftol": _TOLERANCE},
         )
@@ -94,8 +102,9 @@ class _Program:
         self.first = np.r_[np.zeros(self._size), slacks, slacks.max()]
         self.gradient = np.r_[np.zeros(self._size), np.full(len(slacks), _SHARE / len(slacks)), 1]
 
-        self.bounds: list[tuple[float, float | None]] = [(-start.reach, start.reach)] * self._size
-        self.bounds += [(self._least(slack), None) for slack in self.first[self._size :]]
+        reach = np.full(self._size, start.reach)
+        self.lowest = np.r_[-reach, [self._least(slack) for slack in self.first[self._size :]]]
+        self.highest = np.r_[reach, np.full(len(slacks) + 1, slacks.max() + _RISE)]
 
         slopes = self.jacobian(self.first)[:, : self._size]
         self._safety = np.minimum(_SAFETY, 0.01 * np.abs(slopes).sum(axis=1)) - 1e-9
@@ -142,7 +151,8 @@ class _Program:
         start = self._start
         pairs = zip(start.models, self._grids, strict=True)
         effects = np.nan_to_num(np.max([model.effects(start.steps, grid) for model, grid in pairs], axis=0))
-        significant = effects * start.least_scales.max() > 1e-12
+        largest = start.least_scales.max() or 1 / effects.max()
+        significant = effects * largest > 1e-12
         return np.maximum(np.where(significant, 1 / effects, 0), start.least_scales)
 
     def _responses(self, variables: Array, nudges: Array | None = None) -> list[Responses]:
@@ -208,4 +218,4 @@ class _Program:
 
 def _slowness(found: Responses, samples: float) -> Array:
     """It is 1 for a pole with that time constant, and 2 for one on the unit circle."""
-    return 2 + (found.radii - 1) / -math.expm1(-1 / samples)
+    return 2 + (found.radii - 1) / -np.expm1(-1 / samples)

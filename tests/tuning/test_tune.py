@@ -218,3 +218,9 @@ def test_a_tuned_servo_has_its_anti_windup_takes_over_and_is_scheduled(rule):
 def test_a_bad_argument_is_named(arguments, message):
     with pytest.raises((ValueError, TypeError), match=f"^{message}"):
         al.tune(**{"design": SERVO, "minimize": "overshoot"} | arguments)
+
+
+def test_a_start_with_no_feedback_at_all():
+    plant = al.sample([[0, 1], [4, 0]], [0, 1e-3], [1, 0], dt=0.05)
+    law = al.tune(al.state_feedback(plant, 0), goals={"time_constant": 1}, minimize="steady_error")
+    assert al.assess(law, goals={"time_constant": 1, "phase_margin": 30}).ok
