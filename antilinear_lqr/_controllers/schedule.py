@@ -25,7 +25,9 @@ _HALVINGS = 10
 _BASIS = (
     "More points would not help, since the designs jump near {:g}. Most likely the basis of the state "
     "changes there, as it does in python-control's ss of a transfer function. Build every model and "
-    "controller in one basis: from physical states, or from sections in series and parallel."
+    "controller in one basis: from physical states, or from sections in series and parallel. If the designs "
+    "come from a search such as tune, they may just be different optima: then judge the schedule by assess, "
+    "between its points."
 )
 
 

@@ -136,6 +136,7 @@ def _require_tunable(design: object) -> None:
         raise TypeError(
             "design is a plan, whose loop varies in time and has no figures. Tune the result of lqr."
         )
+
     if not isinstance(design, TimeInvariant):
         kinds = "the result of lqr, lqg or lqi, or a FeedbackLaw"
         raise TypeError(f"design must be {kinds}; got {describe(design)}.")
