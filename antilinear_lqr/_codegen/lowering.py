@@ -34,9 +34,9 @@ SIGNALS: dict[Port, str] = {
 }
 # A state that keeps all but this share of itself in a step is slow, as is any of a controller's own.
 SLOW = 0.05
-# An entry of a projector below this is rounding, and so is a leak below the second.
+# An entry of a projector below this is rounding, and so is a leak or a turn below the second.
 _ZERO = 1e-9
-_NO_LEAK = 1e-14
+_STILL = 1e-13
 
 
 class Resonator(NamedTuple):
@@ -134,10 +134,10 @@ def _moving_resonators(held: list[Held], precision: Precision) -> list[Resonator
     found = []
     for row in held[0].exponents:
         exponents = np.array([one.exponents[row] for one in held])
+        if np.ptp(exponents.imag) <= _STILL:
+            continue
         angles = precision.rounded(exponents.imag, "a resonator")
-        leaks = precision.rounded(
-            np.where(np.abs(exponents.real) > _NO_LEAK, exponents.real, 0), "a resonator"
-        )
+        leaks = precision.rounded(np.where(np.abs(exponents.real) > _STILL, exponents.real, 0), "a resonator")
         if np.ptp(angles):
             found.append(Resonator(row, angles, leaks))
     return found

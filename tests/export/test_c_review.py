@@ -285,3 +285,11 @@ def test_the_header_says_where_the_code_came_from():
 def test_a_name_that_can_break_a_build_warns(name):
     with pytest.warns(UserWarning, match=f"name '{name}' can break a build"):
         al.to_c(al.lqr(W(0.5, 1), 1, 1), name)
+
+
+def test_a_scheduled_integrator_in_any_basis_needs_no_sine(rng):
+    pid = in_basis(PID, lin(gaussian(rng, 3, 3)))
+    schedule = al.gain_schedule(
+        lambda p: al.error_feedback(motor(), al.series(p, pid, 1 / p**0.5)), [0.9, 1.3]
+    )
+    assert "sinf" not in al.to_c(schedule, "c").source
