@@ -287,9 +287,6 @@ def test_a_name_that_can_break_a_build_warns(name):
         al.to_c(al.lqr(W(0.5, 1), 1, 1), name)
 
 
-def test_a_scheduled_integrator_in_any_basis_needs_no_sine(rng):
-    pid = in_basis(PID, lin(gaussian(rng, 3, 3)))
-    schedule = al.gain_schedule(
-        lambda p: al.error_feedback(motor(), al.series(p, pid, 1 / p**0.5)), [0.9, 1.3]
-    )
+def test_an_integrator_that_turns_only_by_rounding_needs_no_sine():
+    schedule = al.gain_schedule(lambda p: al.error_feedback(motor(), W(1 + 1e-16j * p, 0.5, 1, 8)), [1, 2])
     assert "sinf" not in al.to_c(schedule, "c").source
