@@ -1,5 +1,9 @@
 import functools
+import os
 from concurrent.futures import ThreadPoolExecutor
+
+# Before NumPy loads. The scripts that run ahead take the other core, for which BLAS's threads would wait.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import matplotlib
 import numpy as np

@@ -23,7 +23,6 @@ def code_in(page):
 def python(*arguments, folder):
     # The child must import the copy of the package that is under test.
     environment = os.environ | {"MPLBACKEND": "Agg", "PYTHONPATH": str(Path(al.__file__).parent.parent)}
-    environment["OPENBLAS_NUM_THREADS"] = "1"  # the other tests run meanwhile
     done = subprocess.run(
         [sys.executable, *arguments], cwd=folder, env=environment, capture_output=True, text=True
     )
@@ -32,10 +31,15 @@ def python(*arguments, folder):
     return done.stdout
 
 
+def run_page(folder, page):
+    (folder / "page.py").write_text(code_in(page), encoding="utf-8")
+    return python("page.py", folder=folder)
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if code_in(page)], ids=lambda page: page.name)
-def test_the_code_on_a_page_runs(page, tmp_path):
-    (tmp_path / "page.py").write_text(code_in(page), encoding="utf-8")
-    assert "FAILED" not in python("page.py", folder=tmp_path)
+@pytest.mark.ahead(job=run_page)
+def test_the_code_on_a_page_runs(page, ahead):
+    assert "FAILED" not in ahead
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
