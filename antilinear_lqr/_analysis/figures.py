@@ -46,6 +46,7 @@ class Figures(NamedTuple):
 FIGURES = Figures._fields
 # A goal bounds these from below, and the others from above.
 MORE_IS_BETTER = ("phase_margin", "gain_margin", "bandwidth")
+PERCENTAGES = ("overshoot", "cross_coupling", "steady_error")
 
 
 class Verdict(NamedTuple):
@@ -116,8 +117,8 @@ def _noise_gain(loop: ClosedLoop) -> float:
     """The H2 norm. In a real form, each part of the noise has half the variance."""
     T, B, C, D = loop.transfer.triangular
     width = loop.open.width
-    noises = slice(width * loop.sizes.references, width * loop.sizes.disturbances.start)
-    inputs = slice(width * loop.sizes.tracked, None)
+    noises = loop.open.noise_columns
+    inputs = loop.open.input_rows
 
     with np.errstate(under="ignore"):
         Z = gramian_factor(np.eye(len(T)) + T, B[:, noises])

@@ -67,6 +67,16 @@ class OpenLoop(NamedTuple):
         """The rows or columns of one complex signal."""
         return 1 if self.is_ordinary else 2
 
+    @property
+    def noise_columns(self) -> slice:
+        """Where the measurement noise is in ``e``."""
+        return slice(self.width * self.sizes.references, self.width * self.sizes.disturbances.start)
+
+    @property
+    def input_rows(self) -> slice:
+        """Where ``u`` is among the outputs."""
+        return slice(self.width * self.sizes.tracked, None)
+
     def phasor(self, index: int) -> Array:
         """The ``v`` for which an entry ``c`` there makes ``e = v c``, plus the conjugate in a real form."""
         v = np.zeros((self.sizes.disturbances.stop, self.width), complex)

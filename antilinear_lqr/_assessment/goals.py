@@ -12,7 +12,7 @@ from .._arguments import as_numbers, as_real, describe, is_vector
 from .._numerics.linalg import Array, frozen
 
 # A time is a whole number of periods, and may differ from a bound that means the same by this share.
-_ROUNDING = 1e-12
+ROUNDING = 1e-12
 
 
 def require_figure(name: str, figure: object) -> None:
@@ -53,8 +53,8 @@ def as_band(band: Any) -> float:
 def meets(figure: str, values: Array, bounds: Array) -> Array:
     """NaN meets no goal."""
     if figure in MORE_IS_BETTER:
-        return values >= bounds * (1 - _ROUNDING)
-    return values <= bounds * (1 + _ROUNDING)
+        return values >= bounds * (1 - ROUNDING)
+    return values <= bounds * (1 + ROUNDING)
 
 
 def worst(figure: str, values: Array) -> float:

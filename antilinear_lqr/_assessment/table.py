@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._analysis.figures import FIGURES
+from .._analysis.figures import FIGURES, PERCENTAGES
 from .._numerics.linalg import Array
 from .goals import meets, relation, worst
 
@@ -18,7 +18,6 @@ _WIDTH = 80
 # In text, a longer name than this makes the columns numbered, with a key.
 _LONGEST_NAME = 20
 _TIMES = ("time_constant", "settling_time", "rise_time")
-_PERCENTAGES = ("overshoot", "cross_coupling", "steady_error")
 
 
 class Unit(NamedTuple):
@@ -30,7 +29,7 @@ def unit_of(figure: str, values: Array, dt: float | bool) -> Unit:
     """y and u stand for the units of the plant's outputs and inputs."""
     if figure in _TIMES:
         return time_unit(values[np.isfinite(values)].max(initial=0), dt)
-    if figure in _PERCENTAGES:
+    if figure in PERCENTAGES:
         return Unit("%")
 
     second = "sample" if dt is True else "s"

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from .._analysis.figures import MORE_IS_BETTER, Verdict
+from .._analysis.figures import MORE_IS_BETTER, PERCENTAGES, Verdict
+from .._assessment.goals import ROUNDING
 from .._numerics.linalg import Array
 
 # The phase margin that is kept, in degrees, if no goal is on one of these figures.
@@ -14,10 +15,8 @@ ROBUSTNESS = ("phase_margin", "gain_margin", "sensitivity_peak")
 
 _IN_SAMPLES = ("time_constant", "settling_time", "rise_time", "disturbance_area")
 _WHOLE = ("settling_time", "rise_time")
-_PERCENTAGES = ("overshoot", "cross_coupling", "steady_error")
 # A percentage that must be zero is missed by a factor of two at this value.
 _NEARLY_ZERO = 0.1
-_ROUNDING = 1e-12
 
 
 class Demand(NamedTuple):
@@ -65,9 +64,9 @@ def as_demands(goals: dict[str, Array], periods: list[float]) -> list[Demand]:
             else:
                 limit = badness(figure, bound, dt)
             if figure in _WHOLE and math.isfinite(limit):
-                limit = math.floor(limit * (1 + _ROUNDING))
+                limit = math.floor(limit * (1 + ROUNDING))
 
-            if 0 < limit < math.inf or (limit == 0 and figure in _PERCENTAGES):
+            if 0 < limit < math.inf or (limit == 0 and figure in PERCENTAGES):
                 found.append(Demand(as_time_constant(figure), corner, dt, limit))
     return found
 
@@ -98,7 +97,7 @@ class Task(NamedTuple):
 
         def worst_miss(demands: list[Demand]) -> float:
             ratio = max((demand.ratio(verdicts) for demand in finite(demands, verdicts)), default=1.0)
-            return ratio if ratio > 1 + _ROUNDING else 1.0
+            return ratio if ratio > 1 + ROUNDING else 1.0
 
         ratios = [demand.ratio(verdicts) for demand in self.objective]
         objective = math.inf if any(map(math.isnan, ratios)) else max(ratios, default=0.0)
@@ -115,4 +114,4 @@ def finite(demands: list[Demand], verdicts: list[Verdict]) -> list[Demand]:
 
 
 def are_met(demands: list[Demand], verdicts: list[Verdict]) -> bool:
-    return all(demand.ratio(verdicts) <= 1 + _ROUNDING for demand in demands)
+    return all(demand.ratio(verdicts) <= 1 + ROUNDING for demand in demands)

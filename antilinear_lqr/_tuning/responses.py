@@ -127,10 +127,9 @@ class Responses:
     @cached_property
     def noise_gain(self) -> Array:
         A, B, C, D = self._closed
-        sizes = self.loop.sizes
         width = self.loop.width
-        noises = slice(width * sizes.references, width * sizes.disturbances.start)
-        inputs = slice(width * sizes.tracked, None)
+        noises = self.loop.noise_columns
+        inputs = self.loop.input_rows
 
         gramian = B[..., noises] @ B[..., noises].conj().swapaxes(1, 2)
         for _ in range(int(self.grid.times[-1]).bit_length()):

@@ -22,9 +22,9 @@ from .program import Aim, Round, solved
 MOST_ROUNDS = 40
 # It stops after so many rounds in a row that gain less than this share.
 _PATIENCE = 2
+_GAIN = 1e-2
 # A task with at most so many demands has cheap rounds, and gets twice the patience.
 _FEW = 12
-_GAIN = 1e-2
 # The half width of a round's box, in natural scales, and the factor on it after a round that fails.
 _REACH = 2.5
 _SHRINK = 0.3
