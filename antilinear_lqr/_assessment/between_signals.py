@@ -274,7 +274,7 @@ class StepPeak(Between):
 
     def _pieces(self, found: Responses) -> Array:
         channel = self._channel(found.loop)
-        (run,) = found.runs_between(channel.rows, channel.column, 0.0)
+        (run,) = found.runs_between(channel.rows, channel.column, np.zeros(1))
         return over_time([run.whole.modulus])
 
     def _curve(self, exact: ExactLoop) -> Curve:

@@ -142,7 +142,7 @@ class ExactLoop:
 
     def curves(self, step: Step, stepped: int, samples: Array) -> StepCurves:
         steady, transient = self.phasors(step.steady), self.phasors(samples)
-        return StepCurves.of(steady, transient, stepped, self.loop.count("tracked"))
+        return StepCurves(steady, transient, stepped, self.loop.count("tracked"))
 
     def _followed(self, step: Step, stepped: int) -> ReferenceStep:
         final = self.curves(step, stepped, 0 * step.steady)
@@ -214,7 +214,7 @@ class ExactLoop:
         beats = angle != 0 and self.loop.width == 2
         for times, stride, samples in step.transient.stretches(is_small, is_small_sum, dense=beats):
             peak = max(peak, self.phasors(step.steady + samples).modulus.max())
-            sums += sums_by_direction(self.phasors(samples), angle * times, stride, _PHASES)
+            sums += sums_by_direction(self.phasors(samples), stride, _PHASES, angle * times)
             accuracy = _accuracy(times)
 
         total = max(map(_periodic_maximum, sums)) if final <= _REJECTED * peak else math.inf

@@ -223,14 +223,17 @@ def _coupling_pieces(found: Responses) -> Array:
     the largest piece, but they hem in the optimizer's linear model.
     """
     pieces = [over_time([one.across for one in found.curves])]
-    is_decoupled = np.reshape(found.grid.is_decoupled, (-1, 1))
-    for i, run in enumerate(found.references if is_decoupled.any() else []):
-        direct, mirror = (M[:, :, i] for M in run.whole)
-        across = direct.imag[:, :, None]
+    decoupled = np.flatnonzero(found.grid.is_decoupled)
+    for i, run in enumerate(found.references if decoupled.size else []):
+        chosen = np.s_[:, decoupled, i]
+        across = (run.steady.direct[chosen].imag + run.transient.direct[chosen].imag)[:, :, None]
+        mirror = run.steady.mirror[chosen] + run.transient.mirror[chosen]
         mirror = mirror * np.exp(-1j * np.angle(mirror[0]))
         sides = np.stack([mirror.imag, -mirror.imag, -mirror.real] if mirror.any() else [mirror.real], axis=2)
-        planes = each_over_time(np.concatenate([sides + across, sides - across], axis=2))
-        pieces.append(np.where(is_decoupled, planes, -np.inf))
+        planes = np.concatenate([each_over_time(sides + across), each_over_time(sides - across)], axis=-1)
+
+        pieces.append(np.full((*pieces[0].shape[:2], planes.shape[-1]), -np.inf))
+        pieces[-1][:, decoupled] = planes
     return 100 * np.concatenate(pieces, axis=-1)
 
 
@@ -306,23 +309,23 @@ DISTURBANCE_PEAK = Figure(
     "disturbance_peak",
     Unit("y/u"),
     exact=lambda loop: _of_steps(loop.disturbance_steps, lambda step: step.peak),
-    pieces=lambda found: over_time([run.whole.modulus for _, run in found.disturbances]),
+    pieces=lambda found: over_time([run.whole.modulus for run in found.disturbances]),
 )
 
 
 def _area_pieces(found: Responses) -> Array:
     """With a conjugate term, each quarter of the directions is a piece, since the worst one can jump."""
-    times, weights = found.grid.times, found.grid.weights
+    weights = found.grid.weights
     areas = []
-    for angle, run in found.disturbances:
+    for run in found.disturbances:
         phases = np.zeros(1)
         if found.loop.width == 2:
             # To first order, the worst directions of variant 0 are those of the others.
-            first = Phasors(*(M[0] for M in run.transient))
-            sums = sums_by_direction(first, angle * times, weights, _PHASES)
+            first = Phasors(*(M[0] for M in run.free))
+            sums = sums_by_direction(first, weights, _PHASES)
             worst = sums.reshape(*sums.shape[:2], 4, -1).argmax(axis=-1)
             phases = _PHASES.reshape(4, -1)[range(4), worst]
-        sums = sums_by_direction(run.transient, angle * times, weights, phases)
+        sums = sums_by_direction(run.free, weights, phases)
         areas.append(sums.reshape(*sums.shape[:2], -1))
     return np.concatenate(areas, axis=-1)
 

@@ -10,7 +10,6 @@ so they share each call.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -23,12 +22,9 @@ from .._loop.classical import Crossings, crossings, loci_of
 from .._loop.loop import Loop
 from .._numerics.linalg import Array
 from .._numerics.transfer import Transfer
+from .free_response import Powers, times_of
 from .steps import Phasors, StepCurves, phasor, sequences
 
-# Times come in segments of at most so many, each with a stride that is longer by the factor. Late in a
-# response only its slow modes are left, so a slow loop costs the logarithm of its time constant.
-_SEGMENT = 512
-_COARSER = 4
 # Up to so many times, more of them cost less than a call of their own.
 _SHORT = 128
 # The slowest poles are watched, since one of the next could overtake the first within a step. Beyond the
@@ -48,9 +44,8 @@ class Grid(NamedTuple):
     """The ``D`` of the disk margin."""
     offsets: Array
     """For the bandwidth, increasing from 0."""
-    length: int
-    """The times in each segment, a power of two."""
-    strides: tuple[int, ...]
+    time_count: int
+    """As from `count_for`."""
     is_decoupled: bool | Array = False
     """Whether the cross-coupling is small; for each corner, in a grid of several."""
     fine: Array = np.zeros(0)
@@ -59,16 +54,17 @@ class Grid(NamedTuple):
     @property
     def weights(self) -> Array:
         """The samples that each time stands for."""
-        return np.repeat(self.strides, self.length)
+        return times_of(self.time_count).weights
 
     @property
     def times(self) -> Array:
-        return np.cumsum(self.weights) - self.weights
+        return times_of(self.time_count).samples
 
     @property
     def kind(self) -> tuple[object, ...]:
         """Grids of one kind can be `joined` without much idle work."""
-        return max(self.length, _SHORT), self.strides, len(self.offsets), self.fine.tobytes()
+        octave = (max(self.time_count, _SHORT) - 1).bit_length()
+        return octave, len(self.offsets), self.fine.tobytes()
 
 
 def joined(grids: Sequence[Grid]) -> Grid:
@@ -78,25 +74,31 @@ def joined(grids: Sequence[Grid]) -> Grid:
         angles=np.array([grid.angles[np.arange(most) * len(grid.angles) // most] for grid in grids]),
         scaling=np.array([grid.scaling for grid in grids]),
         offsets=np.array([grid.offsets for grid in grids]),
-        length=max(grid.length for grid in grids),
+        time_count=max(grid.time_count for grid in grids),
         is_decoupled=np.array([grid.is_decoupled for grid in grids]),
     )
 
 
-def segments(horizon: float) -> tuple[int, tuple[int, ...]]:
-    """The ``length`` and the ``strides`` of a grid that is at least so many samples long."""
-    length = min(_SEGMENT, 2 ** math.ceil(math.log2(horizon)))
-    strides = [1]
-    while length * sum(strides) < horizon:
-        strides.append(_COARSER * strides[-1])
-    return length, tuple(strides)
+class Run:
+    """The answer to a step of an input that turns by so much in each sample."""
 
+    def __init__(self, steady: Array, free: Array, angle: float, loop: Loop, times: Array) -> None:
+        """Both responses have the rows of `sequences`."""
+        self.steady = Phasors.of(steady, loop)
+        """Divided by the input."""
+        self.free = Phasors.of(free, loop)
+        """The rest of the answer, as it is."""
+        self._angle = angle
+        self._times = times
 
-class Run(NamedTuple):
-    """The answer to a step."""
-
-    steady: Phasors
-    transient: Phasors
+    @cached_property
+    def transient(self) -> Phasors:
+        """`free`, divided by the input."""
+        if not self._angle:
+            return self.free
+        turned_back = np.exp(-1j * self._angle * self._times)
+        direct, mirror = self.free
+        return Phasors(direct * turned_back, mirror * turned_back if mirror.any() else mirror)
 
     @property
     def whole(self) -> Phasors:
@@ -129,7 +131,7 @@ class Responses:
         )
         self._gains = self.loop.gain(commands)
         self.closed = self._stack.closed(self._gains)
-        self._squares = [self.closed.A.astype(complex, copy=False)]
+        self._powers = Powers(self.closed.A)
         self._known: dict[object, Array] = {}
 
     def remembered(self, function: Callable[[Responses], Array]) -> Array:
@@ -159,9 +161,8 @@ class Responses:
         """`signals`, and the response of the outputs to a change of ``u``."""
         A, B, C, _ = (M[0, corners, None] for M in self.closed)
         m = len(self.loop.command)
-        shifted = np.exp(1j * angles)[..., None, None] * np.eye(A.shape[-1]) - A
         entering = np.concatenate([B @ inputs, self._stack.step[corners, None, :, -m:]], axis=-1)
-        states = np.linalg.solve(shifted, entering)
+        states = np.linalg.solve(_shifted(A, angles), entering)
 
         given = np.broadcast_to(inputs, (*states.shape[:2], *inputs.shape))
         through_u = C @ states[..., -m:] + self._stack.outputs[corners, None, :, -m:]
@@ -236,71 +237,44 @@ class Responses:
     @cached_property
     def references(self) -> list[Run]:
         """One for each tracked output, in the tracked outputs and the plant's inputs."""
-        return self.runs("reference", self.frequencies[0], "tracked", "command")
+        return self.runs("reference", self.frequencies[:1], "tracked", "command")
 
     @cached_property
     def curves(self) -> list[StepCurves]:
         tracked = self.loop.count("tracked")
-        return [StepCurves.of(run.steady, run.transient, i, tracked) for i, run in enumerate(self.references)]
+        return [StepCurves(run.steady, run.transient, i, tracked) for i, run in enumerate(self.references)]
 
     @cached_property
-    def disturbances(self) -> list[tuple[float, Run]]:
+    def disturbances(self) -> list[Run]:
         """One for each frequency and input, in the tracked outputs."""
-        return [
-            (angle, run) for angle in self.frequencies for run in self.runs("disturbance", angle, "tracked")
-        ]
+        return self.runs("disturbance", self.frequencies, "tracked")
 
-    def runs(self, name: str, angle: float, *outputs: str) -> list[Run]:
-        """The answer of these outputs to each entry of an input, divided by that turning input."""
+    def runs(self, name: str, angles: Array, *outputs: str) -> list[Run]:
+        """The answer of these outputs at each angle to each entry of an input."""
         phasors = np.transpose([phasor(self.loop, name, i) for i in range(self.loop.count(name))])
-        return self.runs_between(sequences(self.loop, *outputs), phasors, angle)
+        return self.runs_between(sequences(self.loop, *outputs), phasors, angles)
 
-    def runs_between(self, rows: Array, phasors: Array, angle: float) -> list[Run]:
+    def runs_between(self, rows: Array, phasors: Array, angles: Array) -> list[Run]:
         """The same for rows as from `sequences`, and for each column of ``phasors``."""
         A, B, C, D = self.closed
-        x = np.linalg.solve(np.exp(1j * angle) * np.eye(A.shape[-1]) - A, B @ phasors)
+        steady_states = np.linalg.solve(_shifted(A[:, :, None], angles), (B @ phasors)[:, :, None])
+
+        # From here on, the third axis has a run for each angle and phasor.
+        states = steady_states.swapaxes(-1, -2).reshape(*A.shape[:2], -1, A.shape[-1])
         C = rows @ C
+        steady = states @ C.swapaxes(-1, -2) + (rows @ D @ np.tile(phasors, len(angles))).swapaxes(-1, -2)
+        free = self._powers.free_response(C, -states, self.grid.time_count)
+        return [
+            Run(steady[:, :, i, :, None], free[:, :, i], angle, self.loop, self.grid.times)
+            for i, angle in enumerate(angles.repeat(phasors.shape[1]))
+        ]
 
-        steady = (C @ x + rows @ D @ phasors).swapaxes(-1, -2)[..., None]
-        transient = self._free_response(C, -x.swapaxes(-1, -2), angle)
-        entries = range(phasors.shape[1])
-        return [Run(*(Phasors.of(M[:, :, i], self.loop) for M in (steady, transient))) for i in entries]
 
-    def _free_response(self, C: Array, states: Array, angle: float) -> Array:
-        """``C (A / z)^k x`` with ``z = exp(j angle)``, by variant, corner, ``x``, row of ``C`` and time.
-
-        Each ``x`` is a row of ``states``. A time is a number of long steps, taken on the states, and of short
-        steps, taken on the outputs. One product then gives all times of a segment.
-        """
-        length, strides = self.grid.length, self.grid.strides
-        short = 2 ** (length.bit_length() // 2)
-        lead, (count, n), rows = C.shape[:2], states.shape[-2:], C.shape[-2]
-
-        found = np.empty((*lead, count, rows, len(strides), length // short, short), complex)
-        for i, stride in enumerate(strides):
-            outputs = self._advanced(C, stride, short, angle, transposed=False)
-            starts = self._advanced(states, stride * short, length // short, angle, transposed=True)
-            by_row = np.moveaxis(outputs.reshape(*lead, 1, short, rows, n), -3, -1)
-            by_state = starts.reshape(*lead, -1, count, 1, n).transpose(0, 1, 3, 4, 2, 5)
-            np.matmul(by_state, by_row, out=found[..., i, :, :])
-            if stride != strides[-1]:
-                states = self._stepped(states, stride * length, angle, transposed=True)
-        return found.reshape(*lead, count, rows, -1)
-
-    def _advanced(self, rows: Array, stride: int, count: int, angle: float, transposed: bool) -> Array:
-        """The rows after 0, 1, ... up to ``count - 1`` strides, one below the other, by doubling."""
-        for doubling in range(count.bit_length() - 1):
-            later = self._stepped(rows, stride << doubling, angle, transposed)
-            rows = np.concatenate([rows, later], axis=-2)
-        return rows
-
-    def _stepped(self, rows: Array, samples: int, angle: float, transposed: bool) -> Array:
-        """``rows @ (A / z)^samples``, for a power of two. All runs share the squares of ``A``."""
-        while len(self._squares) < samples.bit_length():
-            self._squares.append(self._squares[-1] @ self._squares[-1])
-        power = self._squares[samples.bit_length() - 1]
-        later = rows @ (power.swapaxes(-1, -2) if transposed else power)
-        return later * np.exp(-1j * angle * samples) if angle else later
+def _shifted(A: Array, angles: Array) -> Array:
+    """``z I - A`` for each angle. The axis of ``A`` before its last two is for them, and has the length 1."""
+    shifted = np.repeat(-A.astype(complex), angles.shape[-1], axis=-3)
+    np.einsum("...ii->...i", shifted)[...] += np.exp(1j * angles)[..., None]
+    return shifted
 
 
 def _moved_radii(A: Array) -> Array:

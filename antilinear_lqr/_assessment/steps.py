@@ -6,6 +6,7 @@ the reals, so each output, divided by that input, is ``Y1[k] + Y2[k] ~c / c``.
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -59,57 +60,76 @@ class Phasors(NamedTuple):
         return np.abs(self.direct) + np.abs(self.mirror)
 
 
-class StepCurves(NamedTuple):
+class StepCurves:
     """The worst over all directions, at each sample of a step of the reference. The last axis is time.
 
-    The first three are relative to the final value, and NaN if that is zero.
+    The first three are relative to the final value, and NaN if that is zero. Each is computed on first use.
     """
 
-    lowest: Array
-    highest: Array
-    """The stepped output along its final value: ``Re(Y1 / Y1s)``, less and plus ``|Y2 - Y2s| / |Y1s|``."""
-    unsettled: Array
-    """The largest distance of a tracked output from its steady response."""
-    across: Array
-    """For each tracked output, its part across the reference; all of it, if it is not the stepped one."""
-    inputs: Array
-    """The modulus of each."""
-
-    @classmethod
-    def of(cls, steady: Phasors, transient: Phasors, stepped: int, tracked: int) -> StepCurves:
+    def __init__(self, steady: Phasors, transient: Phasors, stepped: int, tracked: int) -> None:
         """Both hold so many tracked outputs, and then the plant's inputs."""
+        self._steady = steady
+        self._transient = transient
+        self._stepped = stepped
+        self._tracked = tracked
+
         final = steady.direct[..., stepped, :]
         with np.errstate(invalid="ignore"):
-            scale = 1 / np.where(np.abs(final) > NO_RESPONSE, final, np.nan)
-        along = 1 + (scale * transient.direct[..., stepped, :]).real
-        spread = np.abs(scale) * np.abs(transient.mirror[..., stepped, :])
-        distances = np.abs(transient.direct[..., :tracked, :]) + np.abs(transient.mirror[..., :tracked, :])
+            self._scale = 1 / np.where(np.abs(final) > NO_RESPONSE, final, np.nan)
 
-        direct = steady.direct + transient.direct
-        mirror = np.abs(steady.mirror + transient.mirror)
-        moduli = np.abs(direct) + mirror
-        across = moduli[..., :tracked, :]
-        across[..., stepped, :] = np.abs(direct[..., stepped, :].imag) + mirror[..., stepped, :]
-        return cls(
-            along - spread,
-            along + spread,
-            np.abs(scale) * distances.max(axis=-2),
-            across,
-            moduli[..., tracked:, :],
-        )
+    @cached_property
+    def lowest(self) -> Array:
+        """The stepped output along its final value: ``Re(Y1 / Y1s) - |Y2 - Y2s| / |Y1s|``."""
+        return self._along - self._spread
+
+    @cached_property
+    def highest(self) -> Array:
+        """``Re(Y1 / Y1s) + |Y2 - Y2s| / |Y1s|``."""
+        return self._along + self._spread
+
+    @cached_property
+    def unsettled(self) -> Array:
+        """The largest distance of a tracked output from its steady response."""
+        distances = Phasors(*(M[..., : self._tracked, :] for M in self._transient)).modulus
+        return np.abs(self._scale) * distances.max(axis=-2)
+
+    @cached_property
+    def across(self) -> Array:
+        """For each tracked output, its part across the reference; all of it, if it is not the stepped one."""
+        direct, mirror = self._whole(slice(self._tracked))
+        direct.real[..., self._stepped, :] = 0
+        return Phasors(direct, mirror).modulus
+
+    @cached_property
+    def inputs(self) -> Array:
+        """The modulus of each."""
+        return self._whole(slice(self._tracked, None)).modulus
+
+    @cached_property
+    def _along(self) -> Array:
+        return 1 + (self._scale * self._transient.direct[..., self._stepped, :]).real
+
+    @cached_property
+    def _spread(self) -> Array:
+        return np.abs(self._scale) * np.abs(self._transient.mirror[..., self._stepped, :])
+
+    def _whole(self, outputs: slice) -> Phasors:
+        pairs = zip(self._steady, self._transient, strict=True)
+        return Phasors(*(steady[..., outputs, :] + transient[..., outputs, :] for steady, transient in pairs))
 
 
-def sums_by_direction(Y: Phasors, angles: Array, weights: Array | int, phases: Array) -> Array:
+def sums_by_direction(Y: Phasors, weights: Array | int, phases: Array, angles: Array | None = None) -> Array:
     """The sum of each output's modulus, for these phases of ``~c / c`` along a new last axis.
 
-    ``angles`` are those of the input at each sample, and ``weights`` the samples that each stands for.
+    ``weights`` are the samples that each time stands for. If ``Y`` is divided by a turning input, ``angles``
+    are those of the input at each time.
     """
     if not Y.mirror.any():
         return (np.abs(Y.direct) * weights).sum(axis=-1)[..., None].repeat(phases.shape[-1], axis=-1)
 
     # The squared modulus is |Y1|^2 + |Y2|^2 + 2 Re(Y1 ~Y2 c / ~c).
     cross = 2 * Y.direct * Y.mirror
-    if angles.any():
+    if angles is not None and angles.any():
         cross *= np.exp(2j * angles)
     terms = np.stack([np.abs(Y.direct) ** 2 + np.abs(Y.mirror) ** 2, cross.real, cross.imag], axis=-2)
     terms *= np.square(weights)

@@ -13,7 +13,8 @@ from .._assessment.between_signals import Between
 from .._assessment.channel import is_axis
 from .._assessment.corners import Corner
 from .._assessment.figures import BANDWIDTH, CROSS_COUPLING, SETTLING_TIME, TIME_CONSTANT
-from .._assessment.gridded import Grid, Responses, segments
+from .._assessment.free_response import count_for
+from .._assessment.gridded import Grid, Responses
 from .._assessment.pieces import largest_gains
 from .._assessment.verdict import Verdict
 from .._loop.loop import Loop
@@ -30,6 +31,8 @@ _SLOWER = 2.0
 _FAST = 3.0
 # The grid of times lasts so many of those longest time constants, which leaves 0.25% of a mode.
 _HORIZON = 6
+# In samples. Poles at zero have no time constant, and their response still takes some time.
+_LEAST_HORIZON = 32
 # The evenly spaced angles of one sign, the others in each decade, and how much finer peaks are looked for.
 # Each angle costs a solve in every iteration, and a peak that is missed costs only a round.
 _EVEN = 24
@@ -59,6 +62,15 @@ class Variants(NamedTuple):
     commands: Array
 
 
+class Probes(NamedTuple):
+    """The directions in which a corner's slopes are taken by finite differences."""
+
+    directions: Array
+    """A row of steps for each."""
+    chain: Array
+    """By direction and variable: the slopes along the directions, times this, are those of the variables."""
+
+
 class CornerModel:
     def __init__(self, loop: Loop, corner: Corner, job: Job, entries: Array) -> None:
         self.loop = loop
@@ -72,6 +84,11 @@ class CornerModel:
     def variants(self, steps: Array, nudges: Array | None = None) -> list[Variants]:
         """End to end, they are for these steps and then for each row of ``nudges`` added."""
         raise NotImplementedError
+
+    def probes(self, basis: Array) -> Probes:
+        """One for each variable of a frame that it depends on."""
+        is_own = basis[self.entries].any(axis=0)
+        return Probes(basis.T[is_own], np.eye(basis.shape[1])[is_own])
 
     def present(self, grid: Grid) -> Responses:
         return self.responses_of([Variants(self.loop, self.loop.command[None])], grid)
@@ -98,14 +115,14 @@ class CornerModel:
 
     def grid(self, verdict: Verdict) -> Grid:
         """One that suits the present loop, and those near it."""
-        grid = Grid(self._angles(), np.ones(len(self.loop.command)), np.zeros(1), *segments(32))
+        grid = Grid(self._angles(), np.ones(len(self.loop.command)), np.zeros(1), count_for(_LEAST_HORIZON))
         if not verdict.stable:
             return grid
 
         horizon = _HORIZON * longest_time_constant(verdict, self.dt)
-        length, strides = segments(np.fmax(max(horizon, 32), 2 * verdict.values[SETTLING_TIME] / self.dt))
+        horizon = np.fmax(max(horizon, _LEAST_HORIZON), 2 * verdict.values[SETTLING_TIME] / self.dt)
         grid = grid._replace(
-            length=length, strides=strides, is_decoupled=verdict.values[CROSS_COUPLING] < _DECOUPLED
+            time_count=count_for(horizon), is_decoupled=verdict.values[CROSS_COUPLING] < _DECOUPLED
         )
         if BANDWIDTH in verdict.values:
             width = np.fmin(verdict.values[BANDWIDTH] * self.dt, np.pi) or np.pi

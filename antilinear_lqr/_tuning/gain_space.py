@@ -13,22 +13,39 @@ from .._controller.table import Table
 from .._loop.loop import Loop
 from .._models.plant import Plant
 from .._numerics.linalg import Array
-from .corner_model import CornerModel, Variants, loop_for
+from .corner_model import CornerModel, Probes, Variants, loop_for
 from .gains import FreeGains, require_few
 from .job import Job
 from .space import Frame
 from .whitening import effects, whitened
+
+# A change of the command is a combination of others if it leaves no more than this share. That is rounding.
+_SPANNED = 1e-10
 
 
 class AffineModel(CornerModel):
     """The command is affine in the gains, and the rest of the loop is constant."""
 
     def __init__(
-        self, loop: Loop, corner: Corner, job: Job, entries: Array, slopes: Array, steps: Array
+        self, loop: Loop, corner: Corner, job: Job, entries: list[Array], slopes: Array, steps: Array
     ) -> None:
-        super().__init__(loop, corner, job, entries)
+        """``entries`` has those of the steps for each point that has a part in the corner's controller."""
+        super().__init__(loop, corner, job, np.concatenate(entries))
         self.slopes = slopes
+        self._entries_by_point = entries
         self._steps = steps
+
+    def probes(self, basis: Array) -> Probes:
+        """Between two points only a mean of their gains acts, so the variables of one can stand for both."""
+        every = super().probes(basis)
+        if len(self._entries_by_point) == 1 or not len(every.directions):
+            return every
+
+        # At standstill a point may have real gains alone. Its neighbour then has more variables.
+        is_probed = max((every.directions[:, own].any(axis=1) for own in self._entries_by_point), key=np.sum)
+        changes = (every.directions[:, self.entries] @ self.slopes.reshape(len(self.entries), -1)).view(float)
+        weights = _combinations(changes[is_probed], changes)
+        return every if weights is None else Probes(every.directions[is_probed], weights.T @ every.chain)
 
     def variants(self, steps: Array, nudges: Array | None = None) -> list[Variants]:
         moves = (steps - self._steps)[None, self.entries]
@@ -37,6 +54,15 @@ class AffineModel(CornerModel):
         command = self.loop.command
         changes = moves @ self.slopes.reshape(-1, command.size)
         return [Variants(self.loop, command + changes.reshape(-1, *command.shape))]
+
+
+def _combinations(some: Array, rows: Array) -> Array | None:
+    """The ``W`` with ``W @ some = rows``, or None if there is none. Each column may be in its own units."""
+    sizes = np.abs(rows).max(axis=0)
+    some, rows = (M[:, sizes > 0] / sizes[sizes > 0] for M in (some, rows))
+    weights = np.linalg.lstsq(some.T, rows.T, rcond=None)[0].T
+    misfits = np.linalg.norm(weights @ some - rows, axis=1)
+    return weights if (misfits <= _SPANNED * np.linalg.norm(rows, axis=1)).all() else None
 
 
 class GainSpace:
@@ -65,7 +91,7 @@ class GainSpace:
             key = id(corner.plant), corner.parameter
             if key not in self._slopes:
                 self._slopes[key] = self._slopes_of(corner, job)
-            entries = np.concatenate([self._entries[point] for point in self._shares(corner)])
+            entries = [self._entries[point] for point in self._shares(corner)]
             loop = loop_for(corner, job, self._is_linear)
             models.append(AffineModel(loop, corner, job, entries, self._slopes[key], steps))
         return models

@@ -138,14 +138,14 @@ def first_order_gain(aim: Aim, start: Round, reach: float, expected: float) -> f
 class _Rows:
     """The rows of the program that a condition makes. Each is the largest of some pieces of one corner."""
 
-    def __init__(self, batch: Batch, condition: Condition, is_start: Array) -> None:
+    def __init__(self, condition: Condition, is_start: Array) -> None:
         """``is_start`` says, by place and piece, where a row begins."""
         self.condition = condition
         self._starts = np.flatnonzero(is_start)
         owners = self._starts // is_start.shape[1]
         self.count = len(owners)
-        self.variables = batch.variables[condition.places[owners]]
-        """For each row, those that it depends on."""
+        self.places = condition.places[owners]
+        """For each row, its corner within the batch."""
         self.slacks = None if condition.slacks is None else condition.slacks[owners]
 
     def excess(self, found: list[Responses], slacks: Array) -> Array:
@@ -226,21 +226,32 @@ class _Program:
         return [self._start.responses(batch, steps, nudged) for batch in self._start.batches]
 
     def _differences(self, found: list[list[Responses]], slacks: Array) -> Array:
-        blocks = []
-        for responses, each in zip(found, self._rows, strict=True):
-            for rows in each:
-                excess = rows.excess(responses, slacks)
-                block = np.zeros((rows.count, len(self.first)))
-                every = np.arange(rows.count)
-                block[every, rows.variables.T] = (excess[0] - excess[1:]) / NUDGE
-                if rows.slacks is not None:
-                    loosened = rows.excess(responses[:1], slacks + NUDGE)
-                    block[every, self._size + rows.slacks] = (excess[0] - loosened[0]) / NUDGE
-                blocks.append(block)
-
+        blocks = [
+            self._differences_of(batch, responses, rows, slacks)
+            for batch, responses, rows in zip(self._start.batches, found, self._rows, strict=True)
+        ]
         count = len(slacks)
         below_bound = np.hstack([np.zeros((count, self._size)), -np.eye(count), np.ones((count, 1))])
         return np.vstack([*blocks, below_bound])
+
+    def _differences_of(
+        self, batch: Batch, found: list[Responses], each: list[_Rows], slacks: Array
+    ) -> Array:
+        """The batch's rows of the Jacobian."""
+        excesses = [rows.excess(found, slacks) for rows in each]
+        by_variant = np.hstack([excess[0] - excess[1:] for excess in excesses]).T / NUDGE
+        places = np.concatenate([rows.places for rows in each])
+
+        block = np.zeros((len(places), len(self.first)))
+        for place, chain in enumerate(batch.chains):
+            block[places == place, : self._size] = by_variant[places == place] @ chain
+
+        parts = np.split(block, np.cumsum([rows.count for rows in each[:-1]], dtype=int))
+        for rows, excess, part in zip(each, excesses, parts, strict=True):
+            if rows.slacks is not None:
+                loosened = rows.excess(found[:1], slacks + NUDGE)
+                part[np.arange(rows.count), self._size + rows.slacks] = (excess[0] - loosened[0]) / NUDGE
+        return block
 
     def _conditions(self, batch: Batch, present: Responses) -> list[Condition]:
         start, aim = self._start, self._aim
@@ -260,8 +271,7 @@ class _Program:
         ]
         is_large = sum(np.isfinite(pieces).sum() for each in first for _, pieces in each) > _MANY_PIECES
         return [
-            [_Rows(batch, condition, _row_starts(pieces, is_large)) for condition, pieces in each]
-            for batch, each in zip(batches, first, strict=True)
+            [_Rows(condition, _row_starts(pieces, is_large)) for condition, pieces in each] for each in first
         ]
 
     def _penalties_of_rows(self) -> Array:

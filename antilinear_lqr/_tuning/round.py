@@ -21,8 +21,8 @@ class Batch(NamedTuple):
 
     corners: list[int]
     grid: Grid
-    variables: Array
-    """A row for each corner, of those that it depends on."""
+    chains: list[Array]
+    """For each corner, from its slopes by variant to its slopes by variable."""
 
 
 class Round:
@@ -36,19 +36,19 @@ class Round:
             grids = [model.grid(verdict) for model, verdict in zip(models, verdicts, strict=True)]
             self.frame = space.frame(models, grids, steps)
 
-        variables = [np.flatnonzero(self.frame.basis[model.entries].any(axis=0)) for model in models]
-        self._nudges = [NUDGE * self.frame.basis.T[own] for own in variables]
+        probes = [model.probes(self.frame.basis) for model in models]
+        self._nudges = [NUDGE * own.directions for own in probes]
 
         alike: dict[object, list[int]] = {}
-        for i, (model, grid, own) in enumerate(zip(models, grids, variables, strict=True)):
-            alike.setdefault((model.kind, grid.kind, len(own)), []).append(i)
+        for i, (model, grid, own) in enumerate(zip(models, grids, probes, strict=True)):
+            alike.setdefault((model.kind, grid.kind, len(own.directions)), []).append(i)
         self.batches = [
-            Batch(corners, joined([grids[i] for i in corners]), np.array([variables[i] for i in corners]))
+            Batch(corners, joined([grids[i] for i in corners]), [probes[i].chain for i in corners])
             for corners in alike.values()
         ]
 
     def responses(self, batch: Batch, steps: Array, nudged: bool = False) -> list[Responses]:
-        """End to end, their variants are for these steps, and then for each variable ``nudged``."""
+        """End to end, their variants are for these steps, and then for each probe ``nudged``."""
         each = [self.models[i].variants(steps, self._nudges[i] if nudged else None) for i in batch.corners]
         model = self.models[batch.corners[0]]
         return [model.responses_of(corners, batch.grid) for corners in zip(*each, strict=True)]

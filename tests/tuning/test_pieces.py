@@ -9,6 +9,7 @@ from support import error, gaussian
 import antilinear_lqr as al
 from antilinear_lqr._assessment.corners import as_corners
 from antilinear_lqr._assessment.figures import FIGURES
+from antilinear_lqr._assessment.free_response import Powers, count_for, times_of
 from antilinear_lqr._assessment.pieces import largest_gains
 from antilinear_lqr._assessment.specification import Specification
 from antilinear_lqr._assessment.verdict import verdict_of
@@ -134,3 +135,15 @@ def test_the_singular_values_of_a_two_by_two_keep_their_digits_where_they_meet(r
     unitary = np.linalg.qr(gaussian(rng, 2, 2))[0]
     H = np.array([gaussian(rng, 2, 2), unitary @ np.diag([1, 1 + 1e-10]), np.zeros((2, 2))])
     assert np.abs(largest_gains(H[None])[0] - np.linalg.svd(H, compute_uv=False)).max() < 1e-14
+
+
+@pytest.mark.parametrize("horizon", [1, 33, 512, 513, 2561, 3000])
+def test_the_free_response_on_the_shortest_grid_that_lasts_a_horizon(rng, horizon):
+    A = 0.9999 * np.linalg.qr(gaussian(rng, 2, 3, 3))[0]
+    C, states = gaussian(rng, 2, 2, 3), gaussian(rng, 2, 4, 3)
+    count = count_for(horizon)
+    samples, weights = times_of(count)
+    assert weights[:-16].sum() < horizon <= weights.sum()
+
+    expected = [states @ (C @ np.linalg.matrix_power(A, k)).swapaxes(1, 2) for k in samples]
+    assert error(Powers(A).free_response(C, states, count), np.stack(expected, axis=-1)) < 1e-11
