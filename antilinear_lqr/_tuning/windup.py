@@ -13,7 +13,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import scipy.linalg
 
 from .._assessment.corners import Corner
 from .._controller.internal_model import InternalModel, default_rule
@@ -103,12 +102,14 @@ def safe_share(corner: Corner) -> float:
 
 def _most_negative_cosine(M: Array) -> float:
     """Of the angle between ``u`` and ``M u``; or 0. It uses ``2 |u| |Mu| = min (e |u|^2 + |Mu|^2 / e)``."""
-    sigma = np.linalg.svd(M, compute_uv=False)
+    _, sigma, Vt = np.linalg.svd(M)
     if not sigma[0]:  # a plant that integrates cannot rest at the limit
         return 0.0
-    M = M / sigma[0]
-    scalings = np.geomspace(max(sigma[-1] / sigma[0], 1e-6), 1, _SCALINGS)
-    least = min(
-        scipy.linalg.eigh(M + M.T, e * np.eye(len(M)) + M.T @ M / e, eigvals_only=True)[0] for e in scalings
-    )
+    M = Vt @ M @ Vt.T / sigma[0]
+    sigma = sigma / sigma[0]
+
+    # For each e, the least u'(M + M')u over u'(e I + M'M / e)u. In this basis the second matrix is diagonal.
+    e = np.geomspace(max(sigma[-1], 1e-6), 1, _SCALINGS)[:, None]
+    roots = np.sqrt(e + sigma**2 / e)
+    least = np.linalg.eigvalsh((M + M.T) / (roots[:, :, None] * roots[:, None, :])).min()
     return float(np.clip(least, -1, 0))
