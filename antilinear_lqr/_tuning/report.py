@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from .._assessment.assess import Assessment
 from .._assessment.figure import Figure
 from .._assessment.figures import CROSSOVER, GAIN_MARGIN, PHASE_MARGIN, SPECTRAL_RADIUS, TIME_CONSTANT
+from .._assessment.verdict import Verdict, verdict_of
 from .._controller.notches import lost_notch
 from .._controller.table import Place, Table
 from .._numerics.linalg import Array
@@ -60,16 +64,31 @@ def _needed_points(sheet: Assessment, job: Job, table: Table) -> list[str]:
     return [f"If a single law can meet the goals there, the schedule needs a point near {where}"]
 
 
-def spent(start: Assessment, result: Assessment, job: Job) -> list[Warning]:
-    """It is judged on the corners where both laws are stable, and the figure has no goal."""
+def spent(start: Table, result: Assessment, job: Job) -> list[Warning]:
+    """A figure is judged on the corners where both laws are stable, and it has no goal."""
+    figures = list(result._figures)
+
+    @functools.cache
+    def of_start(corner: int) -> Verdict:
+        return verdict_of(job.corners[corner].under(start), figures, job.band, quietly=True)
+
+    watched = {
+        figure: np.flatnonzero(result.stable & _has_no_goal(figure, job))
+        for figure in figures
+        if figure not in _UNWATCHED
+    }
+    # The start's worst over all corners is at least as bad as over a few. So those on which the result is
+    # worst can clear a figure, and a schedule's start is seldom judged on the others.
+    few = [_worst_corner(result, figure, corners) for figure, corners in watched.items() if corners.size]
+
     faults = []
-    for figure, before in start._figures.items():
-        compared = start.stable & result.stable & _has_no_goal(figure, job) & ~np.isnan(before)
-        if figure in _UNWATCHED or not compared.any():
-            continue
-        first, last = figure.worst(before[compared]), figure.worst(result._figures[figure][compared])
-        if _is_spent(figure, first, last):
-            faults.append(f"{figure.name} from {first:.3g} to {last:.3g}")
+    for figure, corners in watched.items():
+        after = result._figures[figure]
+        change = _change(figure, of_start, after, corners[np.isin(corners, few)])
+        if change is None or change.is_spent or change.after != figure.worst(after[corners]):
+            change = _change(figure, of_start, after, corners)
+        if change is not None and change.is_spent:
+            faults.append(f"{figure.name} from {change.before:.3g} to {change.after:.3g}")
 
     if not faults:
         return []
@@ -77,6 +96,11 @@ def spent(start: Assessment, result: Assessment, job: Job) -> list[Warning]:
     return [
         UserWarning(f"tune has {what}: {', '.join(faults)}. Give it a goal, if only one that any loop meets.")
     ]
+
+
+def _worst_corner(sheet: Assessment, figure: Figure, corners: Array) -> int:
+    values = sheet._figures[figure][corners]
+    return int(corners[values.argmin() if figure.more_is_better else values.argmax()])
 
 
 def _has_no_goal(figure: Figure, job: Job) -> Array:
@@ -88,14 +112,34 @@ def _has_no_goal(figure: Figure, job: Job) -> Array:
     return found
 
 
-def _is_spent(figure: Figure, before: float, after: float) -> bool:
-    if figure.is_shape:
-        return not after <= before + SHAPE_POINTS + 1e-9
-    if figure.is_signed:
-        return after < min(before / 2, 2 * before)
-    if figure.more_is_better:
-        return after < before / 2
-    return before < math.inf and after > 2 * before
+class _Change(NamedTuple):
+    """A figure's worst value under the start, and under the result."""
+
+    figure: Figure
+    before: float
+    after: float
+
+    @property
+    def is_spent(self) -> bool:
+        figure, before, after = self
+        if figure.is_shape:
+            return not after <= before + SHAPE_POINTS + 1e-9
+        if figure.is_signed:
+            return after < min(before / 2, 2 * before)
+        if figure.more_is_better:
+            return after < before / 2
+        return before < math.inf and after > 2 * before
+
+
+def _change(
+    figure: Figure, of_start: Callable[[int], Verdict], after: Array, corners: Array
+) -> _Change | None:
+    """Over those of the corners on which the start is stable and has the figure; None if there are none."""
+    before = np.array([of_start(i).values[figure] if of_start(i).stable else math.nan for i in corners])
+    is_known = ~np.isnan(before)
+    if not is_known.any():
+        return None
+    return _Change(figure, figure.worst(before[is_known]), figure.worst(after[corners[is_known]]))
 
 
 def moved_notches(start: Table, result: Table) -> list[Warning]:

@@ -188,10 +188,8 @@ def tune(
         table, faults = _finished(first, space, steps, job, anti_windup)
         found += faults
 
-    before, after = (
-        _sheet(job, [corner.under(one) for corner in job.corners], one is first) for one in (first, table)
-    )
-    issued = emit([*after.warnings, *misses(after, job, table), *spent(before, after, job), *found])
+    sheet = _sheet(job, [corner.under(table) for corner in job.corners], quietly=False)
+    issued = emit([*sheet.warnings, *misses(sheet, job, table), *spent(first, sheet, job), *found])
 
     laws = _laws(table, job.corners)
     if isinstance(start, Schedule):

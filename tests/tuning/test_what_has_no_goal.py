@@ -7,6 +7,9 @@ import pytest
 from support import gaussian
 
 import antilinear_lqr as al
+from antilinear_lqr._assessment.specification import as_specification
+from antilinear_lqr._tuning.job import Job
+from antilinear_lqr._tuning.report import spent
 
 from .jobs import W, loads, pi_with_notch, servo
 
@@ -78,3 +81,18 @@ def test_a_bound_of_none_is_no_goal_on_that_corner():
 def test_a_notch_that_is_tuned_away_is_named():
     with pytest.warns(UserWarning, match=r"lightly damped zero at the frequency 149\.7.*parameters="):
         al.tune(pi_with_notch(), goals={"phase_margin": 40}, minimize="disturbance_area")
+
+
+@pytest.mark.parametrize(("last_gain", "is_spent"), [(0.5, True), (2, False)])
+def test_a_figure_is_spent_by_its_worst_over_all_corners(last_gain, is_spent):
+    """The start's worst noise gain is on a corner on which no figure of the result is worst."""
+
+    def schedule(*gains):
+        return al.gain_schedule(lambda p: al.error_feedback(W(0, 0.1), np.interp(p, points, gains)), points)
+
+    points = [0, 1, 2]
+    corners = {0: W(0, 0.1), 1: W(0, 0.4), 2: W(0, 0.2)}
+    start, result = schedule(0.1, 0.1, last_gain), schedule(1, 2, 1.5)
+    job = Job(as_specification(start, corners, None, None), None, 0.02)
+    said = " ".join(map(str, spent(start._table(), al.assess(result, corners), job)))
+    assert ("noise_gain from" in said) == is_spent
