@@ -107,11 +107,13 @@ class Search:
             yield from self._stage(aim, _SHRINK**2 * _REACH)
             self.is_short = self._could_fall(aim)
 
-    def widen(self, specification: Specification) -> None:
-        """Go on with more corners. The misses on them are mended with the least loss of the objective."""
+    def widen(self, specification: Specification, verdicts: list[Verdict]) -> None:
+        """Go on with more corners. The misses on them are mended with the least loss of the objective.
+
+        The specification's corners are under the best controller, and the verdicts are theirs.
+        """
         self.job = replace(self.job, specification=specification)
-        found = self.judged(self.best.steps)
-        assert found is not None
+        found = Candidate(self.best.steps, specification.corners, verdicts)
         self._accept(found)
 
         task = self.job.task

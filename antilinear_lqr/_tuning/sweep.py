@@ -34,25 +34,30 @@ def swept(search: Search, space: Space, whole: Specification, chosen: list[int])
             return
         table = space.table(search.best.steps)
         assert table is not None
-        known = dict(zip(chosen, search.best.verdicts, strict=True))
-        missed = _worst_misses(replace(search.job, specification=whole), table, known)
+        tuned = whole._replace(corners=[corner.under(table) for corner in whole.corners])
+        job = replace(search.job, specification=tuned)
+        verdicts = _all_verdicts(job, dict(zip(chosen, search.best.verdicts, strict=True)))
+        missed = _worst_misses(job, table, verdicts, chosen)
         if not missed:
             return
         chosen = chosen + missed
         before = search.rank(search.best)
-        search.widen(whole.chosen(chosen))
+        search.widen(tuned.chosen(chosen), [verdicts[i] for i in chosen])
         yield
         after = search.rank(search.best)
         if not after.meets_goals or after.shape > before.shape or after.objective > _WORSE * before.objective:
             yield from search.rounds()
 
 
-def _worst_misses(job: Job, table: Table, chosen: dict[int, Verdict]) -> list[int]:
-    """For each figure and each interval, the corner that misses by most, if any does."""
-    verdicts = [
-        chosen.get(i) or verdict_of(corner.under(table), job.figures, job.band, quietly=True)
+def _all_verdicts(job: Job, known: dict[int, Verdict]) -> list[Verdict]:
+    return [
+        known.get(i) or verdict_of(corner, job.figures, job.band, quietly=True)
         for i, corner in enumerate(job.corners)
     ]
+
+
+def _worst_misses(job: Job, table: Table, verdicts: list[Verdict], chosen: list[int]) -> list[int]:
+    """For each figure and each interval, the corner that misses by most, if any does."""
     task = job.task
     reached = max((one.ratio(verdicts) for one in task.objective if one.corner in chosen), default=0.0)
     objective = [one.scaled(_WORSE * reached) for one in task.objective if reached > task.enough]
