@@ -217,24 +217,31 @@ UNDERSHOOT = Figure(
 
 
 def _coupling_pieces(found: Responses) -> Array:
-    """A tight limit on ``|Im Y1| + |Y2|`` is a narrow cone, and one tangent plane lets a step go far outside.
-
-    So it also gets the planes of the other sign of ``Im Y1``, and of other phases of ``Y2``. These are never
-    the largest piece, but they hem in the optimizer's linear model.
-    """
     pieces = [over_time([one.across for one in found.curves])]
     decoupled = np.flatnonzero(found.grid.is_decoupled)
     for i, run in enumerate(found.references if decoupled.size else []):
         chosen = np.s_[:, decoupled, i]
-        across = (run.steady.direct[chosen].imag + run.transient.direct[chosen].imag)[:, :, None]
+        across = run.steady.direct[chosen].imag + run.transient.direct[chosen].imag
         mirror = run.steady.mirror[chosen] + run.transient.mirror[chosen]
-        mirror = mirror * np.exp(-1j * np.angle(mirror[0]))
-        sides = np.stack([mirror.imag, -mirror.imag, -mirror.real] if mirror.any() else [mirror.real], axis=2)
-        planes = np.concatenate([each_over_time(sides + across), each_over_time(sides - across)], axis=-1)
+        planes = each_over_time(_other_planes(across, mirror))
 
         pieces.append(np.full((*pieces[0].shape[:2], planes.shape[-1]), -np.inf))
         pieces[-1][:, decoupled] = planes
     return 100 * np.concatenate(pieces, axis=-1)
+
+
+def _other_planes(across: Array, mirror: Array) -> Array:
+    """A tight limit on ``|Im Y1| + |Y2|`` is a narrow cone, and one tangent plane lets a step go far outside.
+
+    These are the planes of the other sign of ``Im Y1``, and of ``Y2`` turned by quarter turns. They are never
+    the largest piece, but they hem in the optimizer's linear model.
+    """
+    across = across * np.where(across[0] < 0, -1, 1)
+    mirror = mirror * np.exp(-1j * np.angle(mirror[0]))
+    turned = [mirror.imag, -mirror.imag, -mirror.real] if mirror.any() else []
+    same_sign = [side + across for side in turned]
+    other_sign = [side - across for side in [*turned, mirror.real]]
+    return np.stack(same_sign + other_sign, axis=2)
 
 
 CROSS_COUPLING = Figure(

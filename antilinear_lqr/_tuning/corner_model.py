@@ -143,7 +143,7 @@ class CornerModel:
     def _with_peaks(self, grid: Grid) -> Grid:
         """With the best scaling, and with the angles at which the sensitivities peak."""
         count = len(grid.angles)
-        fine = np.interp(np.arange(_FINER * (count - 1)) / _FINER, np.arange(count), grid.angles)
+        fine = np.interp(np.arange(_FINER * (count - 1) + 1) / _FINER, np.arange(count), grid.angles)
         S = self.present(grid._replace(angles=fine)).sensitivity[0, 0]
         balanced = S - np.eye(S.shape[1]) / 2
 

@@ -8,7 +8,7 @@ from support import error, gaussian
 
 import antilinear_lqr as al
 from antilinear_lqr._assessment.corners import as_corners
-from antilinear_lqr._assessment.figures import FIGURES
+from antilinear_lqr._assessment.figures import FIGURES, _other_planes
 from antilinear_lqr._assessment.free_response import Powers, count_for, times_of
 from antilinear_lqr._assessment.pieces import largest_gains
 from antilinear_lqr._assessment.specification import Specification
@@ -44,7 +44,10 @@ RECORDS = [
 
 @functools.cache
 def judged(kind, *more):
-    design, plant = LOOPS[kind]
+    return judged_loop(*LOOPS[kind], *more)
+
+
+def judged_loop(design, plant, *more):
     (corner,) = as_corners(design, plant, None)
     figures = [*FIGURES.values(), *more]
     verdict = verdict_of(corner, figures, 0.02)
@@ -147,3 +150,22 @@ def test_the_free_response_on_the_shortest_grid_that_lasts_a_horizon(rng, horizo
 
     expected = [states @ (C @ np.linalg.matrix_power(A, k)).swapaxes(1, 2) for k in samples]
     assert error(Powers(A).free_response(C, states, count), np.stack(expected, axis=-1)) < 1e-11
+
+
+def test_the_scaling_of_the_disk_margin_suits_a_peak_at_the_nyquist_frequency():
+    A = al.Bimatrix(np.diag([0.8, -0.8]), 0.1 * np.eye(2))
+    plant = al.WidelyLinearSystem(A, [[-0.4 + 0.8j, -1 + 0.1j], [-1.2 + 0.4j, 0.2 - 0.1j]])
+    design = al.state_feedback(plant, [[0.2 + 0.4j, -0.1 + 0.1j], [-0.5 - 0.2j, -0.2 + 0.4j]])
+    verdict, found, dt = judged_loop(design, plant)
+    figure = FIGURES["phase_margin"]
+    assert figure.pieces(found).max() == pytest.approx(figure.badness(verdict.values[figure], dt), rel=5e-3)
+
+
+def test_the_planes_of_a_small_coupling_enclose_its_cone(rng):
+    across, mirror = rng.normal(size=(400, 1, 1)), gaussian(rng, 400, 1, 1)
+    exact = np.abs(across) + np.abs(mirror)
+    # The first variant is where the planes touch. Its own tangent plane is the figure's first piece.
+    tangent = np.sign(across[0]) * across + (mirror * np.abs(mirror[0]) / mirror[0]).real
+    outer = np.maximum(_other_planes(across, mirror).max(axis=2), tangent)
+    assert (outer <= exact + 1e-12).all()
+    assert (outer >= np.abs(across) + np.abs(mirror) / np.sqrt(2) - 1e-12).all()
