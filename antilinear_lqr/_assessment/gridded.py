@@ -140,18 +140,21 @@ class Responses:
             self._known[function] = function(self)
         return self._known[function]
 
+    @property
+    def variants(self) -> int:
+        return len(self._gains)
+
+    @cached_property
+    def first_radii(self) -> Array:
+        """The `radii` of variant 0, which need no eigenvectors."""
+        return _padded(-np.sort(-np.abs(np.linalg.eigvals(self.closed.A[0])))[:, :_POLES])
+
     @cached_property
     def radii(self) -> Array:
-        """The moduli of the slowest poles. They are always as many, since a loop's order may change."""
-        A = self.closed.A
-        if len(A) == 1:
-            slowest = -np.sort(-np.abs(np.linalg.eigvals(A)))[..., :_POLES]
-        else:
-            slowest = np.stack([_moved_radii(variants) for variants in A.swapaxes(0, 1)], axis=1)
-
-        radii = np.zeros((*A.shape[:2], _POLES))
-        radii[..., : slowest.shape[-1]] = slowest
-        return radii
+        """The moduli of the slowest poles."""
+        if self.variants == 1:
+            return self.first_radii[None]
+        return _padded(np.stack([_moved_radii(stack) for stack in self.closed.A.swapaxes(0, 1)], axis=1))
 
     def signals(self, angles: Array, inputs: Array) -> Array:
         """The response of ``[z; e]`` in variant 0 to these columns for ``e``, by corner and angle."""
@@ -173,7 +176,7 @@ class Responses:
         signals, through_u = self._solved(angles, inputs, corners)
         outputs = np.concatenate([self.closed.C[0, corners], self.closed.D[0, corners]], axis=-1)
         base = (rows @ outputs)[:, None] @ signals
-        if len(self._gains) == 1:
+        if self.variants == 1:
             return base[None]
 
         # The change is through_u @ (change of the gain) @ signals. With the variants as further rows and then
@@ -209,7 +212,7 @@ class Responses:
     def _followed(self, corner: int, found: Crossings, off_line: Callable[[Array], Array]) -> Crossings:
         """Each crossing in every variant, by one step of Newton's method for ``off_line(s) = 0``."""
         if not found.angles.size:
-            return Crossings(np.zeros((len(self._gains), 0)), np.zeros((len(self._gains), 0)))
+            return Crossings(np.zeros((self.variants, 0)), np.zeros((self.variants, 0)))
 
         def nearest(angles: Array) -> Array:
             loci = loci_of(self._sensitivity_at(angles, np.s_[corner : corner + 1])[:, 0])
@@ -275,6 +278,13 @@ def _shifted(A: Array, angles: Array) -> Array:
     shifted = np.repeat(-A.astype(complex), angles.shape[-1], axis=-3)
     np.einsum("...ii->...i", shifted)[...] += np.exp(1j * angles)[..., None]
     return shifted
+
+
+def _padded(radii: Array) -> Array:
+    """They are always as many, since a loop's order may change."""
+    padded = np.zeros((*radii.shape[:-1], _POLES))
+    padded[..., : radii.shape[-1]] = radii
+    return padded
 
 
 def _moved_radii(A: Array) -> Array:

@@ -55,7 +55,8 @@ def over_frequency(values: Array) -> Array:
     """The largest in each stretch of the third axis."""
     count = values.shape[2]
     stretches = min(count, _FREQUENCY_PIECES)
-    return _flattened(np.maximum.reduceat(values, np.arange(stretches) * count // stretches, axis=2))
+    largest = np.maximum.reduceat(values, np.arange(stretches) * count // stretches, axis=2)
+    return _flattened(np.moveaxis(largest, 2, -1))  # neighbours in frequency side by side, as over time
 
 
 def worst_few(each_corner: Iterable[Array]) -> Array:
