@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._assessment.figure import ROUNDING
 from .._assessment.figures import SPECTRAL_RADIUS
 from .._assessment.gridded import Responses
 from .._assessment.pieces import excess, slowness
@@ -20,6 +21,8 @@ from .round import Batch, Round
 # The grid's value of a figure is scaled to the exact one if they differ by less than this factor. If they
 # differ by more, the grid has missed a peak, and a factor would not stand for that.
 _CORRECTABLE = 1.25
+# A pole of less `slowness` is left alone. Fast poles often coincide, and their slopes would mislead.
+_NOT_SLOW = 0.3
 
 
 class Condition(NamedTuple):
@@ -36,9 +39,17 @@ class Condition(NamedTuple):
 
 
 def on_demands(
-    start: Round, batch: Batch, present: Responses, demands: list[Demand], slacks: Array | None
+    start: Round,
+    batch: Batch,
+    present: Responses,
+    demands: list[Demand],
+    slacks: Array | None,
+    are_limits: bool,
 ) -> Iterator[Condition]:
-    """A condition for each figure. If a corner has two demands on one figure, there are two."""
+    """A condition for each figure. If a corner has two demands on one figure, there are two.
+
+    ``are_limits`` is false if the figures are to be as good as can be, whatever their demands say.
+    """
     seen: Counter[object] = Counter()
     groups: dict[object, list[int]] = {}
     for i, demand in enumerate(demands):
@@ -48,7 +59,7 @@ def on_demands(
 
     for indices in groups.values():
         chosen = [demands[i] for i in indices]
-        limits = _Limits(start, batch, present, chosen)
+        limits = _Limits(start, batch, present, chosen, are_limits)
         own = None if slacks is None else slacks[indices]
         yield Condition(limits.places, limits.excess, own, chosen[0].figure.is_whole)
 
@@ -56,7 +67,9 @@ def on_demands(
 class _Limits:
     """Demands on one figure, on different corners of a batch, as columns."""
 
-    def __init__(self, start: Round, batch: Batch, present: Responses, demands: list[Demand]) -> None:
+    def __init__(
+        self, start: Round, batch: Batch, present: Responses, demands: list[Demand], are_limits: bool
+    ) -> None:
         self._figure = figure = demands[0].figure
         self._corners = len(batch.corners)
         self.places = np.array([batch.corners.index(demand.corner) for demand in demands])
@@ -75,6 +88,13 @@ class _Limits:
                 factors = true / on_grid
                 self._factors = np.where((factors > 1 / _CORRECTABLE) & (factors < _CORRECTABLE), factors, 1)
 
+        # A count of samples can be met while its funnel is not. To keep it, the funnel need get no better.
+        self._allowance: Array | float = 0.0
+        if are_limits and figure.is_whole:
+            is_met = np.array([[demand.ratio(start.verdicts) <= 1 + ROUNDING] for demand in demands])
+            outside = self.excess(present, slacks=np.zeros((1, 1)))[0].clip(0)
+            self._allowance = np.where(is_met, outside, 0)
+
     def excess(self, found: Responses, slacks: Array) -> Array:
         """Over the limits of `Demand.scaled`, by the exponentials of the slacks."""
         figure = self._figure
@@ -83,7 +103,7 @@ class _Limits:
         if figure.excess is not None:
             on_every_corner = np.ones((self._corners, 1))
             on_every_corner[self.places] = limits
-            return figure.excess(found, on_every_corner)[:, self.places]
+            return figure.excess(found, on_every_corner)[:, self.places] - self._allowance
 
         assert figure.pieces is not None
         values = self._factors * found.remembered(figure.pieces)[:, self.places] + self._offsets
@@ -99,7 +119,9 @@ def on_slow_poles(start: Round, batch: Batch) -> Condition:
 
 
 def _too_slow(found: Responses, slacks: Array, samples: Array) -> Array:
-    return excess(slowness(found.radii, samples).clip(0.3))
+    if (slowness(found.first_radii, samples) < _NOT_SLOW).all():  # then their slopes are not needed
+        return np.full((found.variants, *found.first_radii.shape), _NOT_SLOW - 1)
+    return excess(slowness(found.radii, samples).clip(_NOT_SLOW))
 
 
 def on_stability(start: Round, batch: Batch) -> Condition:

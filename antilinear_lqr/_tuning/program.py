@@ -1,4 +1,4 @@
-"""One round of tuning: a smooth nonlinear program around the present controller, for SciPy's SLSQP.
+"""One round of tuning: a smooth nonlinear program around the present controller.
 
 Its variables are the ``x`` of a `Frame`, a slack ``t_i`` for each soft demand, and their bound
 ``t``::
@@ -12,7 +12,6 @@ hold.
 
 from __future__ import annotations
 
-import contextlib
 import math
 from typing import NamedTuple
 
@@ -26,16 +25,10 @@ from .parameter_space import NoLoop
 from .round import NUDGE, Batch, Round
 
 # The weight of the mean slack. With none the other corners drift, and with much more they cost the worst one.
-_SHARE = 0.1
-# SLSQP stops at this gain in the objective. The grids are not truer than that.
-_TOLERANCE = 1e-4
-# A piece that the gains can move is kept this share inside its limit, for what the grids miss.
-_SAFETY = 1e-3
+SHARE = 0.1
 # Within a round a soft figure may rise by the exponential of this, so that a linearized step always has a
 # solution.
 _RISE = 3.0
-# An iterate is judged by its objective, plus this times its largest violation. A small one is mended later.
-_PENALTY = 0.3
 # The value of a piece of a loop that has diverged. SLSQP's line search backs off from it, but not from NaN.
 _DIVERGED = 1e3
 # SLSQP's work grows with the constraints and the square of the variables. So in a large program, pieces that
@@ -47,15 +40,6 @@ _MERGED = 8
 _OWN_SLACKS = 40
 
 
-# A target that is only on the way to a goal counts as reached when the objective is this near its least. The
-# iterations that would follow only even out the other figures, which the next round moves anyway.
-_REACHED = 0.05
-
-
-class _Done(Exception):
-    """Ends SLSQP. Only its later versions take that from a callback."""
-
-
 class Aim(NamedTuple):
     """What one round is for. With no demands at all, it is to make every loop stable."""
 
@@ -63,76 +47,18 @@ class Aim(NamedTuple):
     hard: list[Demand]
     enough: float = 1.0
     """The ratio to which the soft figures are to fall. At 0 they are to be as good as can be."""
+    safety: float = 1e-3
+    """A piece that the gains can move is kept this share inside its limit, for what the grids miss."""
 
 
-class Trust(NamedTuple):
-    """How far one round may go."""
+class Violation(NamedTuple):
+    """The largest excess over a limit of each kind, or 0."""
 
-    reach: float
-    """The half width of the box."""
-    fall: float
-    """The most by which the logarithm of a soft figure is to fall."""
-    iterations: int
-
-
-def solved(aim: Aim, start: Round, trust: Trust) -> Array:
-    """The steps of the best iterate."""
-    from scipy.optimize import LinearConstraint, minimize
-
-    with np.errstate(all="ignore"):
-        program = _Program(aim, start, trust.reach, trust.fall)
-
-    # SLSQP keeps bounds only to rounding, and some versions of SciPy warn of that. So the box is a
-    # constraint.
-    box = LinearConstraint(np.eye(len(program.first)), program.lowest, program.highest)
-    taken = 0
-
-    def jacobian(variables: Array) -> Array:
-        """It counts the iterations too. Versions of SciPy differ by one in that, and so in the optimum."""
-        nonlocal taken
-        taken += not np.array_equal(variables, program.first)
-        if taken == trust.iterations or (taken and program.is_good_enough):
-            raise _Done
-        return program.jacobian(variables)
-
-    pieces = {"type": "ineq", "fun": program.constraints, "jac": jacobian}
-    # A trial point may have no response at all, as with a pole on the grid. The best so far then stands.
-    with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError, NoLoop, _Done):
-        minimize(
-            program.objective,
-            program.first,
-            jac=lambda _: program.gradient,
-            constraints=[pieces, box],
-            method="SLSQP",
-            options={"maxiter": 2 * trust.iterations, "ftol": _TOLERANCE},
-        )
-    return program.steps_at(program.best)
-
-
-def first_order_gain(aim: Aim, start: Round, reach: float, expected: float) -> float:
-    """How much lower the logarithm of the worst soft figure is within the box, in the linearized program.
-
-    It is zero at a stationary point. A linear program finds it, so it does not rest on SLSQP. A funnel is far
-    from linear in its deadline, so the pieces are linearized at the ``expected`` gain too.
-    """
-    from scipy.optimize import linprog
-
-    size = start.frame.basis.shape[1]
-    with np.errstate(all="ignore"):
-        program = _Program(aim, start, reach=1.0, fall=1.0)
-        fall = np.where(np.arange(len(program.first)) < size, 0.0, expected)
-        here, there = (np.nan_to_num(program.jacobian(at)) for at in (program.first, program.first - fall))
-        room = np.r_[
-            program.constraints(program.first), program.constraints(program.first - fall) + there @ fall
-        ]
-
-    def least(half_width: float) -> float:
-        box = np.c_[program.lowest - program.first, program.highest - program.first]
-        box[:size] = box[:size].clip(-half_width, half_width)
-        found = linprog(np.eye(len(box))[-1], -np.vstack([here, there]), room.clip(0), bounds=box)
-        return found.fun if found.success else math.nan
-
-    return least(0) - least(reach)
+    hard: float
+    steep: float
+    """Of a soft count of samples, which a slack that is a little too low makes large."""
+    smooth: float
+    """Of the other soft figures."""
 
 
 class _Rows:
@@ -148,6 +74,12 @@ class _Rows:
         """For each row, its corner within the batch."""
         self.slacks = None if condition.slacks is None else condition.slacks[owners]
 
+    @property
+    def kind(self) -> str:
+        if self.slacks is None:
+            return "hard"
+        return "steep" if self.condition.is_steep else "smooth"
+
     def excess(self, found: list[Responses], slacks: Array) -> Array:
         """By variant and row."""
         pieces = _pieces(self.condition, found, slacks)
@@ -159,7 +91,7 @@ def _pieces(condition: Condition, found: list[Responses], slacks: Array) -> Arra
     return np.fmin(np.concatenate([condition.excess(one, own) for one in found]), _DIVERGED)
 
 
-class _Program:
+class Program:
     def __init__(self, aim: Aim, start: Round, reach: float, fall: float) -> None:
         self._aim = aim
         self._start = start
@@ -172,7 +104,7 @@ class _Program:
         self._rows = self._rows_of_batches(found, slacks)
 
         self.first = np.r_[np.zeros(self._size), slacks, slacks.max()]
-        self.gradient = np.r_[np.zeros(self._size), np.full(len(slacks), _SHARE / len(slacks)), 1]
+        self.gradient = np.r_[np.zeros(self._size), np.full(len(slacks), SHARE / len(slacks)), 1]
 
         least = [self._least(slack) for slack in self.first[self._size :]]
         self.lowest = np.r_[start.frame.lowest.clip(-reach), least]
@@ -180,22 +112,11 @@ class _Program:
 
         self._first_jacobian = self._differences(found, slacks)
         slopes = self._first_jacobian[:, : self._size]
-        self._safety = np.minimum(_SAFETY, 0.01 * np.abs(slopes).sum(axis=1)) - 1e-9
-        self._penalties = self._penalties_of_rows()
-        self.best = self.first
-        self._least_merit = math.inf
-
-    @property
-    def is_good_enough(self) -> bool:
-        """Whether `best` has nearly reached a target that is only on the way to the goals."""
-        is_on_the_way = bool(self._aim.soft) and self._aim.enough == 1 and self.lowest[-1] > 0
-        return is_on_the_way and self._least_merit < self.objective(self.lowest) + _REACHED
+        self._safety = np.minimum(aim.safety, 0.01 * np.abs(slopes).sum(axis=1)) - 1e-9
+        self._kinds = self._kinds_of_rows()
 
     def steps_at(self, variables: Array) -> Array:
         return self._start.steps + self._start.frame.basis @ variables[: self._size]
-
-    def objective(self, variables: Array) -> float:
-        return float(self.gradient @ variables)
 
     def constraints(self, variables: Array) -> Array:
         """SLSQP keeps these at zero or above."""
@@ -206,15 +127,12 @@ class _Program:
             return np.full(len(self._safety), -_DIVERGED)
         pairs = zip(found, self._rows, strict=True)
         excesses = [rows.excess(responses, slacks)[0] for responses, each in pairs for rows in each]
-        values = -np.concatenate([*excesses, slacks - variables[-1]]) - self._safety
+        return -np.concatenate([*excesses, slacks - variables[-1]]) - self._safety
 
-        merit = self.objective(variables) + max(0, -(self._penalties * (values + self._safety / 2)).min())
-        # After a failed subproblem SLSQP can try a point far outside the box.
-        is_inside = (np.abs(variables - variables.clip(self.lowest, self.highest)) < _TOLERANCE).all()
-        if is_inside and merit < self._least_merit:
-            self._least_merit = merit
-            self.best = variables.copy()
-        return values
+    def violation(self, constraints: Array) -> Violation:
+        """From the values of the constraints. Half of their safety may be used up."""
+        excess = -constraints - self._safety / 2
+        return Violation(*(excess[self._kinds == kind].max(initial=0) for kind in Violation._fields))
 
     def jacobian(self, variables: Array) -> Array:
         if np.array_equal(variables, self.first):
@@ -258,8 +176,8 @@ class _Program:
         if not aim.soft:
             return [on_stability(start, batch)]
         return [
-            *on_demands(start, batch, present, aim.soft, self._slack_of),
-            *on_demands(start, batch, present, aim.hard, None),
+            *on_demands(start, batch, present, aim.soft, self._slack_of, are_limits=aim.enough == 1),
+            *on_demands(start, batch, present, aim.hard, None, are_limits=True),
             on_slow_poles(start, batch),
         ]
 
@@ -274,12 +192,10 @@ class _Program:
             [_Rows(condition, _row_starts(pieces, is_large)) for condition, pieces in each] for each in first
         ]
 
-    def _penalties_of_rows(self) -> Array:
-        """A slack that is too low for its own figure is no gain. The funnel is steep enough by itself."""
-        every = [rows for each in self._rows for rows in each]
-        is_own = [rows.slacks is not None and not rows.condition.is_steep for rows in every]
-        by_row = np.repeat(is_own, [rows.count for rows in every])
-        return np.where(np.pad(by_row, (0, len(self._safety) - len(by_row))), 1 + 2 * _SHARE, _PENALTY)
+    def _kinds_of_rows(self) -> Array:
+        """For each, the field of `Violation` that it counts for. The bounds on the slacks come last."""
+        kinds = [rows.kind for each in self._rows for rows in each for _ in range(rows.count)]
+        return np.array(kinds + ["smooth"] * (len(self._safety) - len(kinds)))
 
     def _first_slacks(self, found: list[list[Responses]]) -> Array:
         start = self._start

@@ -18,8 +18,9 @@ from .._assessment.verdict import Verdict
 from .._numerics.linalg import Array
 from .demands import Demand, Rank, are_met, finite
 from .job import Job
-from .program import Aim, Trust, first_order_gain, solved
+from .program import Aim
 from .round import Round
+from .solver import Trust, first_order_gain, solved
 from .space import Space
 
 MOST_ROUNDS = 40
@@ -27,6 +28,8 @@ MOST_ROUNDS = 40
 # because its box was too large.
 _PATIENCE = 2
 _GAIN = 1e-2
+# It ends at once after a round with a modest target that gains less than this.
+_NO_GAIN = 1e-3
 # A task with at most so many demands has cheap rounds, and gets twice the patience.
 _FEW = 20
 # The half width of a round's box, in the variables of its frame, and the factor on it after a round that
@@ -36,7 +39,9 @@ _SHRINK = 0.3
 # In its first round the logarithm of a soft figure may fall by this. SLSQP converges in a few iterations to a
 # target that it can reach, and crawls towards one that it cannot. So it is a trust region of its own.
 _FALL = 0.25
-# The same on the way to the goals, which are often many times away, and within reach more often than not.
+# It is doubled after a round that gains this share of it, and else it shrinks.
+_NEAR_TARGET = 2 / 3
+# The first fall on the way to the goals. They are often many times away, and mostly within reach.
 _FALL_TO_GOALS = 1.0
 # Those of SLSQP in a full box. After more, new grids are worth more than further steps on the old ones.
 _ITERATIONS = 20
@@ -45,6 +50,10 @@ _FAR = 1e30
 # What the soft figures may give up, at each try to get back within the hard limits. A small miss needs only
 # the first. Giving the last at once would undo the round, and with less a large miss is never mended.
 _LEEWAYS = (1.01, 1.05, 1.3)
+_MENDING = Trust(_SHRINK * _REACH, math.inf, _ITERATIONS // 2)
+# The safety while a count of samples is minimized. It seldom costs a sample, and it spares most of the
+# mending, above all between the corners of a schedule.
+_SAFETY_FOR_COUNT = 8e-3
 # How far it moves away from an unstable loop that no slope leads out of.
 _SHAKE = 0.1
 # A point is not stationary if a box this small promises such a gain, to first order.
@@ -101,25 +110,28 @@ class Search:
         yield from self._stage(Aim(task.shape, task.kept + goals))
 
         hard = task.kept + self._as_it_stands(task.shape) + ([] if task.objective is task.goals else goals)
-        aim = Aim(task.objective, hard, task.enough)
+        aim = self._for_objective(hard)
         yield from self._stage(aim)
-        if self._could_fall(aim):
-            yield from self._stage(aim, _SHRINK**2 * _REACH)
-            self.is_short = self._could_fall(aim)
+        yield from self._in_small_boxes(aim)
 
     def widen(self, specification: Specification, verdicts: list[Verdict]) -> None:
         """Go on with more corners. The misses on them are mended with the least loss of the objective.
 
         The specification's corners are under the best controller, and the verdicts are theirs.
         """
+        reached = self.rank(self.best).objective
         self.job = replace(self.job, specification=specification)
-        found = Candidate(self.best.steps, specification.corners, verdicts)
-        self._accept(found)
+        self._accept(Candidate(self.best.steps, specification.corners, verdicts))
 
+        # A tiny step is often enough, and then the new corners need be no worse than the worst of the old.
         task = self.job.task
-        mended = self._mended(found, Aim(task.objective, task.kept + task.goals + task.shape))
-        if self.rank(mended) < self.rank(found):
-            self._accept(mended)
+        limits = task.kept + task.goals + task.shape
+        aim = self._for_objective(limits)
+        as_before = [demand.scaled(reached) for demand in task.objective if 0 < reached < math.inf]
+        found = self._moved_within(self.best, _workable(limits + as_before, verdicts), aim.safety)
+        self._accept(min(self.best, found, key=self.rank))
+
+        self._accept(min(self.best, self._mended(self.best, aim), key=self.rank))
 
     def rank(self, candidate: Candidate) -> Rank:
         return self.job.task.rank(candidate.verdicts)
@@ -134,6 +146,12 @@ class Search:
     def _accept(self, candidate: Candidate) -> None:
         self.best = candidate
         self.job = self.job.based_on(candidate.verdicts)
+
+    def _for_objective(self, hard: list[Demand]) -> Aim:
+        task = self.job.task
+        aim = Aim(task.objective, hard, task.enough)
+        is_count = not task.enough and any(demand.figure.is_whole for demand in task.objective)
+        return aim._replace(safety=_SAFETY_FOR_COUNT) if is_count else aim
 
     def _as_it_stands(self, demands: list[Demand]) -> list[Demand]:
         """Those that are missed are held where they are."""
@@ -160,18 +178,36 @@ class Search:
 
             idle = 0 if progress >= _GAIN else idle + 1
             has_moved = is_allowed and found is not best
-            if idle and has_moved and trust.fall <= _FALL and not (is_cheap or is_for_goals):
+            if progress < _NO_GAIN and has_moved and trust.fall <= _FALL and not (is_cheap or is_for_goals):
                 idle = patience  # a modest target, within all limits, and to no avail
             trust = _next_trust(trust, progress, is_cheap)
-            if idle and not is_for_goals and self._is_within_a_sample(aim, trust.fall):
-                idle = patience
+
+            least_fall = self._one_sample(aim)
+            if trust.fall < least_fall:
+                trust = trust._replace(fall=least_fall)
+                if not is_for_goals and (idle or not is_cheap):
+                    idle = patience  # the last sample is seldom worth a round
             yield
 
-    def _is_within_a_sample(self, aim: Aim, fall: float) -> bool:
-        """Whether the worst soft figure is a count of samples, which so small a fall could not lower."""
+    def _in_small_boxes(self, aim: Aim) -> Iterator[None]:
+        """A stage's boxes can be too large. These go on while a small step promises a gain, and they gain."""
+        is_gaining = True
+        while self._could_fall(aim):
+            if not is_gaining:
+                self.is_short = True
+                return
+            before = self.best
+            yield from self._stage(aim, _SHRINK**2 * _REACH)
+            is_gaining = self._progress(aim, self.best, before) >= _PROMISE
+
+    def _one_sample(self, aim: Aim) -> float:
+        """If the worst soft figure is a count of samples, the least fall that can lower it. Otherwise 0."""
         verdicts = self.best.verdicts
-        worst = max(aim.soft, key=lambda demand: demand.ratio(verdicts))
-        return worst.figure.is_whole and fall * worst.value(verdicts) < 1
+        worst = max(aim.soft, key=lambda demand: demand.ratio(verdicts), default=None)
+        if worst is None or not worst.figure.is_whole:
+            return 0.0
+        count = worst.value(verdicts)
+        return -math.log1p(-1 / count) if count > 1 else _REACH
 
     def _one_round(self, aim: Aim, trust: Trust) -> Candidate:
         best = self.best
@@ -213,14 +249,11 @@ class Search:
             hard = _workable(aim.hard, verdicts)
             if self.rank(found).radius or are_met(hard, verdicts):
                 break
-            ratios = [
-                (one, max(leeway * one.ratio(verdicts), aim.enough)) for one in finite(aim.soft, verdicts)
-            ]
-            relaxed = [one.scaled(ratio) for one, ratio in ratios if ratio > 0]
-            found = self._moved(
-                found, Aim(hard + relaxed, []), Trust(_SHRINK * _REACH, math.inf, _ITERATIONS // 2)
-            )
+            found = self._moved_within(found, hard + _relaxed(aim, verdicts, leeway), aim.safety)
         return found
+
+    def _moved_within(self, start: Candidate, limits: list[Demand], safety: float) -> Candidate:
+        return self._moved(start, Aim(limits, [], safety=safety), _MENDING)
 
     def _is_reached(self, aim: Aim, candidate: Candidate) -> bool:
         if self.rank(candidate).radius:
@@ -260,10 +293,22 @@ class Search:
         return gain / measure(best)
 
 
+def _relaxed(aim: Aim, verdicts: list[Verdict], leeway: float) -> list[Demand]:
+    """Limits that let the soft figures rise by this factor, from where they stand."""
+    relaxed = []
+    for demand in finite(aim.soft, verdicts):
+        # The least leeway would cost a count a whole sample, so at first it gets none.
+        factor = 1 if demand.figure.is_whole and leeway == _LEEWAYS[0] else leeway
+        ratio = max(factor * demand.ratio(verdicts), aim.enough)
+        if ratio > 0:
+            relaxed.append(demand.scaled(ratio))
+    return relaxed
+
+
 def _next_trust(trust: Trust, progress: float, is_cheap: bool) -> Trust:
     has_gained = progress >= _GAIN
     reach = min(_REACH, trust.reach / _SHRINK) if has_gained else trust.reach * _SHRINK
-    is_near_target = has_gained and progress > -math.expm1(-trust.fall) / 2
+    is_near_target = has_gained and progress > -_NEAR_TARGET * math.expm1(-trust.fall)
     fall = min(2 * trust.fall, _REACH) if is_near_target else 0.4 * trust.fall
     return Trust(reach, fall, _ITERATIONS if reach == _REACH or is_cheap else _ITERATIONS // 2)
 

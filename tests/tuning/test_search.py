@@ -67,6 +67,12 @@ def test_a_rise_within_one_sample():
     assert al.assess(al.tune(start, goals={"rise_time": 0.5})).rise_time[0] == 0
 
 
+@pytest.mark.parametrize("weight", np.linspace(1, 2, 8))
+def test_a_goal_of_one_sample_is_met_from_any_start(weight):
+    start = al.lqi(W(0.5 * np.exp(0.5j), 1j), 1, weight, 0.3)
+    assert al.assess(al.tune(start, goals={"settling_time": 1})).settling_time[0] == 1
+
+
 def test_an_undershoot_is_a_goal():
     start = al.lqi(held([-2, 1], [1, 2, 1], 0.1), 1, 0.01, 1)
     bound = al.assess(start).undershoot[0] / 2
