@@ -15,9 +15,12 @@ from .job import Job
 from .search import Search
 from .space import Space
 
-_MOST_SWEEPS = 4
+_MOST_SWEEPS = 8
 # A corner is added if its objective is worse than that of all the present ones by this factor.
 _WORSE = 1.01
+# The later sweeps look only for missed goals. Each gain in the objective moves the law, and so can make a new
+# miss elsewhere.
+_SWEEPS_FOR_OBJECTIVE = 2
 
 
 def first_corners(whole: Specification, table: Table) -> list[int]:
@@ -29,7 +32,7 @@ def first_corners(whole: Specification, table: Table) -> list[int]:
 def swept(search: Search, space: Space, whole: Specification, chosen: list[int]) -> Iterator[None]:
     """The rounds of a search that starts with the chosen corners of the whole."""
     yield from search.rounds()
-    for _ in range(_MOST_SWEEPS):
+    for sweep in range(_MOST_SWEEPS):
         if len(chosen) == len(whole.corners) or not search.rank(search.best).meets_goals:
             return
         table = space.table(search.best.steps)
@@ -37,7 +40,7 @@ def swept(search: Search, space: Space, whole: Specification, chosen: list[int])
         tuned = whole._replace(corners=[corner.under(table) for corner in whole.corners])
         job = replace(search.job, specification=tuned)
         verdicts = _all_verdicts(job, dict(zip(chosen, search.best.verdicts, strict=True)))
-        missed = _worst_misses(job, table, verdicts, chosen)
+        missed = _worst_misses(job, table, verdicts, chosen, with_objective=sweep < _SWEEPS_FOR_OBJECTIVE)
         if not missed:
             return
         chosen = chosen + missed
@@ -45,7 +48,8 @@ def swept(search: Search, space: Space, whole: Specification, chosen: list[int])
         search.widen(tuned.chosen(chosen), [verdicts[i] for i in chosen])
         yield
         after = search.rank(search.best)
-        if not after.meets_goals or after.shape > before.shape or after.objective > _WORSE * before.objective:
+        is_unmended = not after.meets_goals or after.shape > before.shape
+        if is_unmended or (sweep == 0 and after.objective > _WORSE * before.objective):
             yield from search.rounds()
 
 
@@ -56,11 +60,15 @@ def _all_verdicts(job: Job, known: dict[int, Verdict]) -> list[Verdict]:
     ]
 
 
-def _worst_misses(job: Job, table: Table, verdicts: list[Verdict], chosen: list[int]) -> list[int]:
+def _worst_misses(
+    job: Job, table: Table, verdicts: list[Verdict], chosen: list[int], with_objective: bool
+) -> list[int]:
     """For each figure and each interval, the corner that misses by most, if any does."""
     task = job.task
     reached = max((one.ratio(verdicts) for one in task.objective if one.corner in chosen), default=0.0)
-    objective = [one.scaled(_WORSE * reached) for one in task.objective if reached > task.enough]
+    objective = []
+    if with_objective and reached > task.enough:
+        objective = [one.scaled(_WORSE * reached) for one in task.objective]
 
     worst: dict[object, tuple[float, int]] = {}
     for demand in task.kept + task.goals + task.shape + objective:

@@ -27,8 +27,8 @@ def test_the_goals_hold_between_the_points_and_real_gains_at_standstill_bind_not
         assert al.assess(schedule.at(speed), loads(speed), goals).ok
 
 
-def gain_with_bump(p):
-    return W(1, 1 + 1.5 * np.exp(-(((p - 0.25) / 0.08) ** 2)))
+def gain_with_bump(p, height=1.5):
+    return W(1, 1 + height * np.exp(-(((p - 0.25) / 0.08) ** 2)))
 
 
 FLAT = al.gain_schedule(lambda p: al.error_feedback(W(1, 1), 0.4), [0, 1])
@@ -38,6 +38,16 @@ def test_a_miss_between_the_first_corners_is_found_and_mended():
     schedule = al.tune(FLAT, gain_with_bump, {"sensitivity_peak": 1.5}, minimize="time_constant")
     # The peak of this loop is 2 / (2 - k), for a loop gain of k.
     assert -2.5 * schedule.at(0.25).to_dict()["Dc"][0, 0] == pytest.approx(2 / 3, rel=0.02)
+
+
+@pytest.mark.parametrize("objective", ["time_constant", "settling_time"])
+def test_an_unstable_loop_between_the_first_corners_is_found_and_mended(objective):
+    def plant(p):
+        return gain_with_bump(p, height=6)
+
+    goals = {"sensitivity_peak": 1.5, "overshoot": np.inf}
+    assert not al.assess(FLAT, plant).stable.all()
+    assert al.assess(al.tune(FLAT, plant, goals, minimize=objective), plant, goals).ok
 
 
 def test_it_says_where_a_point_is_needed():
