@@ -168,7 +168,7 @@ class Search:
             self._rounds_left -= 1
             best = self.best
             aim = whole._replace(soft=_workable(whole.soft, best.verdicts))
-            found = self._one_round(aim, trust)
+            found, promise = self._one_round(aim, trust)
 
             is_allowed = not aim.hard or (not self.rank(found).radius and are_met(aim.hard, found.verdicts))
             is_better = is_allowed and self.rank(found) < self.rank(best)
@@ -178,8 +178,10 @@ class Search:
 
             idle = 0 if progress >= _GAIN else idle + 1
             has_moved = is_allowed and found is not best
-            if progress < _NO_GAIN and has_moved and trust.fall <= _FALL and not (is_cheap or is_for_goals):
-                idle = patience  # a modest target, within all limits, and to no avail
+            is_in_vain = progress < _NO_GAIN and trust.fall <= _FALL  # though its target was modest
+            is_hopeless = idle > 0 and promise < 0  # a funnel that is missed even at the present count
+            if has_moved and (is_in_vain or is_hopeless) and not (is_cheap or is_for_goals):
+                idle = patience
             trust = _next_trust(trust, progress, is_cheap)
 
             least_fall = self._one_sample(aim)
@@ -209,9 +211,14 @@ class Search:
         count = worst.value(verdicts)
         return -math.log1p(-1 / count) if count > 1 else _REACH
 
-    def _one_round(self, aim: Aim, trust: Trust) -> Candidate:
+    def _one_round(self, aim: Aim, trust: Trust) -> tuple[Candidate, float]:
+        """What it has found, and the `Solution.promise` of its program."""
+        solution = solved(aim, self._round_at(self.best), trust)
+        found = self._at(solution.steps, self.best)
+        return self._followed_up(found, aim, trust), solution.promise
+
+    def _followed_up(self, found: Candidate, aim: Aim, trust: Trust) -> Candidate:
         best = self.best
-        found = self._moved(best, aim, trust)
         if not aim.soft and self._progress(aim, found, best) <= 0 and self.rank(found).radius:
             return self._moved(self._shaken(best), aim, trust)
         again = aim._replace(soft=[] if self.rank(found).radius else _workable(aim.soft, found.verdicts))
@@ -234,7 +241,10 @@ class Search:
         return self._last_round[1]
 
     def _moved(self, start: Candidate, aim: Aim, trust: Trust) -> Candidate:
-        steps = solved(aim, self._round_at(start), trust)
+        return self._at(solved(aim, self._round_at(start), trust).steps, start)
+
+    def _at(self, steps: Array, start: Candidate) -> Candidate:
+        """The start, if the steps are its own or give no controller."""
         if np.array_equal(steps, start.steps):
             return start
         return self.judged(steps) or start

@@ -50,8 +50,14 @@ class Trust(NamedTuple):
     iterations: int
 
 
-def solved(aim: Aim, start: Round, trust: Trust) -> Array:
-    """The steps of the best iterate."""
+class Solution(NamedTuple):
+    steps: Array
+    """Those of the best iterate."""
+    promise: float
+    """The fall in the logarithm of the worst soft figure at the most promising one."""
+
+
+def solved(aim: Aim, start: Round, trust: Trust) -> Solution:
     with np.errstate(all="ignore"):
         program = Program(aim, start, trust.reach, trust.fall)
         run = _Run(program)
@@ -62,7 +68,9 @@ def solved(aim: Aim, start: Round, trust: Trust) -> Array:
 
         if aim.hard:
             run.restore(steep_tolerance=0.0 if aim.enough else _STEEP_TOLERANCE)
-    return program.steps_at(run.best.variables)
+
+    promise = float(program.first[-1] - run.promising.variables[-1])
+    return Solution(program.steps_at(run.best.variables), promise)
 
 
 class _Iterate(NamedTuple):

@@ -51,8 +51,8 @@ def test_a_round_that_is_cut_short_is_restored_to_its_limits(iterations):
     }
     search = search_for(servo(), loads(), goals, FIGURES["settling_time"])
     aim = Aim(search.job.task.objective, search.job.task.goals, enough=0)
-    steps = solved(aim, search._round_at(search.best), Trust(reach=2.5, fall=2.5, iterations=iterations))
+    found = solved(aim, search._round_at(search.best), Trust(reach=2.5, fall=2.5, iterations=iterations))
 
-    verdicts = search.judged(steps).verdicts
+    verdicts = search.judged(found.steps).verdicts
     assert max(demand.ratio(verdicts) for demand in aim.hard) < 1.005
     assert max(demand.ratio(verdicts) for demand in aim.soft) < 0.9
