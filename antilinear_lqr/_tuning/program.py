@@ -38,6 +38,10 @@ _MANY_PIECES = 1000
 _FAR_INSIDE = -0.3
 _MERGED = 8
 _OWN_SLACKS = 40
+# A condition is idle while all its pieces are this far inside their limits. Its old slopes then do. They make
+# SLSQP's path less steady, so they are used only where the grids of all corners hold more times than this.
+_IDLE = -0.2
+_MANY_TIMES = 1000
 
 
 class Aim(NamedTuple):
@@ -86,6 +90,11 @@ class _Rows:
         return np.maximum.reduceat(pieces.reshape(len(pieces), -1), self._starts, axis=1)
 
 
+class _Point(NamedTuple):
+    variables: Array
+    idle: set[_Rows]
+
+
 def _pieces(condition: Condition, found: list[Responses], slacks: Array) -> Array:
     own = np.zeros((1, 1)) if condition.slacks is None else slacks[condition.slacks, None]
     return np.fmin(np.concatenate([condition.excess(one, own) for one in found]), _DIVERGED)
@@ -110,7 +119,11 @@ class Program:
         self.lowest = np.r_[start.frame.lowest.clip(-reach), least]
         self.highest = np.r_[start.frame.highest.clip(max=reach), np.full(len(least), slacks.max() + _RISE)]
 
-        self._first_jacobian = self._differences(found, slacks)
+        times = sum(len(batch.corners) * batch.grid.time_count for batch in start.batches)
+        self._may_idle = times > _MANY_TIMES
+        self._last_point = _Point(self.first, set())
+        self._slopes: dict[_Rows, Array] = {}
+        self._first_jacobian = self._differences(found, slacks, idle=set())
         slopes = self._first_jacobian[:, : self._size]
         self._safety = np.minimum(aim.safety, 0.01 * np.abs(slopes).sum(axis=1)) - 1e-9
         self._kinds = self._kinds_of_rows()
@@ -126,8 +139,11 @@ class Program:
         except NoLoop:
             return np.full(len(self._safety), -_DIVERGED)
         pairs = zip(found, self._rows, strict=True)
-        excesses = [rows.excess(responses, slacks)[0] for responses, each in pairs for rows in each]
-        return -np.concatenate([*excesses, slacks - variables[-1]]) - self._safety
+        excesses = {rows: rows.excess(responses, slacks)[0] for responses, each in pairs for rows in each}
+
+        idle = {rows for rows, excess in excesses.items() if self._may_idle and excess.max() < _IDLE}
+        self._last_point = _Point(variables.copy(), idle)
+        return -np.concatenate([*excesses.values(), slacks - variables[-1]]) - self._safety
 
     def violation(self, constraints: Array) -> Violation:
         """From the values of the constraints. Half of their safety may be used up."""
@@ -135,27 +151,32 @@ class Program:
         return Violation(*(excess[self._kinds == kind].max(initial=0) for kind in Violation._fields))
 
     def jacobian(self, variables: Array) -> Array:
+        """Right after `constraints` at the same point, a condition that is idle keeps its old slopes."""
         if np.array_equal(variables, self.first):
             return self._first_jacobian
-        return self._differences(self._responses(variables, nudged=True), variables[self._size : -1])
+        last = self._last_point
+        idle = last.idle if np.array_equal(variables, last.variables) else set()
+        return self._differences(self._responses(variables, nudged=True), variables[self._size : -1], idle)
 
     def _responses(self, variables: Array, nudged: bool = False) -> list[list[Responses]]:
         steps = self.steps_at(variables)
         return [self._start.responses(batch, steps, nudged) for batch in self._start.batches]
 
-    def _differences(self, found: list[list[Responses]], slacks: Array) -> Array:
-        blocks = [
-            self._differences_of(batch, responses, rows, slacks)
-            for batch, responses, rows in zip(self._start.batches, found, self._rows, strict=True)
-        ]
+    def _differences(self, found: list[list[Responses]], slacks: Array, idle: set[_Rows]) -> Array:
+        for batch, responses, each in zip(self._start.batches, found, self._rows, strict=True):
+            due = [rows for rows in each if rows not in idle]
+            if due:
+                self._slopes |= self._differences_of(batch, responses, due, slacks)
+
+        blocks = [self._slopes[rows] for each in self._rows for rows in each]
         count = len(slacks)
         below_bound = np.hstack([np.zeros((count, self._size)), -np.eye(count), np.ones((count, 1))])
         return np.vstack([*blocks, below_bound])
 
     def _differences_of(
         self, batch: Batch, found: list[Responses], each: list[_Rows], slacks: Array
-    ) -> Array:
-        """The batch's rows of the Jacobian."""
+    ) -> dict[_Rows, Array]:
+        """Their parts of the Jacobian."""
         excesses = [rows.excess(found, slacks) for rows in each]
         by_variant = np.hstack([excess[0] - excess[1:] for excess in excesses]).T / NUDGE
         places = np.concatenate([rows.places for rows in each])
@@ -169,7 +190,7 @@ class Program:
             if rows.slacks is not None:
                 loosened = rows.excess(found[:1], slacks + NUDGE)
                 part[np.arange(rows.count), self._size + rows.slacks] = (excess[0] - loosened[0]) / NUDGE
-        return block
+        return dict(zip(each, parts, strict=True))
 
     def _conditions(self, batch: Batch, present: Responses) -> list[Condition]:
         start, aim = self._start, self._aim

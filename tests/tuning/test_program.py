@@ -12,7 +12,7 @@ from antilinear_lqr._tuning.program import Aim, Program
 from antilinear_lqr._tuning.search import Search
 from antilinear_lqr._tuning.solver import Trust, solved
 
-from .jobs import loads, servo
+from .jobs import load, loads, servo
 
 
 def search_for(design, plants, goals, objective=None):
@@ -56,3 +56,19 @@ def test_a_round_that_is_cut_short_is_restored_to_its_limits(iterations):
     verdicts = search.judged(found.steps).verdicts
     assert max(demand.ratio(verdicts) for demand in aim.hard) < 1.005
     assert max(demand.ratio(verdicts) for demand in aim.soft) < 0.9
+
+
+def test_only_a_condition_far_inside_its_limit_keeps_its_old_slopes():
+    slow = al.lqi(load(), [1, 0], 1e-2, 1e-4)
+    sheet = al.assess(slow, loads())
+    goals = {"noise_gain": sheet.noise_gain, "peak_input": 9 * sheet.peak_input}
+    search = search_for(slow, loads(), goals)
+    program = Program(Aim(search.job.task.goals, []), search._round_at(search.best), reach=1, fall=1)
+    here = program.first + 0.01 * np.cos(np.arange(len(program.first)))
+
+    room = program.constraints(here)
+    thrifty = program.jacobian(here)
+    program.constraints(program.first)
+    is_old = (thrifty != program.jacobian(here)).any(axis=1)
+    assert is_old.any() and room[is_old].min() > 0.15
+    assert np.array_equal(thrifty[is_old], program.jacobian(program.first)[is_old])
