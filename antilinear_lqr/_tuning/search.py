@@ -122,6 +122,8 @@ class Search:
         reached = self.rank(self.best).objective
         self.job = replace(self.job, specification=specification)
         self._accept(Candidate(self.best.steps, specification.corners, verdicts))
+        if self.rank(self.best).radius:  # an unstable loop has no figures to mend
+            return
 
         # A tiny step is often enough, and then the new corners need be no worse than the worst of the old.
         task = self.job.task

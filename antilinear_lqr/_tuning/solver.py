@@ -69,7 +69,7 @@ def solved(aim: Aim, start: Round, trust: Trust) -> Solution:
         if aim.hard:
             run.restore(steep_tolerance=0.0 if aim.enough else _STEEP_TOLERANCE)
 
-    promise = float(program.first[-1] - run.promising.variables[-1])
+        promise = float(program.first[-1] - run.promising.variables[-1])
     return Solution(program.steps_at(run.best.variables), promise)
 
 
